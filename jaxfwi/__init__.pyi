@@ -21,6 +21,8 @@ from .inversion import invert_by_migration as invert_by_migration
 from .inversion import load_result as load_result
 from .inversion import schedules as schedules
 from .inversion import term_gradients as term_gradients
+from .model import Model as Model
+from .model import Parameter as Parameter
 from .posterior import Uncertainty as Uncertainty
 from .resample import regrid as regrid
 from .rocks import gardner as gardner
@@ -35,6 +37,7 @@ from .time_lapse import TimeLapse as TimeLapse
 from .time_lapse import invert_time_lapse as invert_time_lapse
 from .uncertainty import with_uncertainty as with_uncertainty
 from .wave import Acoustic as Acoustic
+from .wave import Solver as Solver
 from .wavelets import ricker as ricker
 from .well import Well as Well
 

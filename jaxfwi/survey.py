@@ -7,16 +7,38 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax.typing import ArrayLike
 
+from .arrays import as_array, kept
 
-@dataclass(frozen=True, eq=False)
+COMPONENTS = ("p", "x", "y", "z")
+"""Pressure, and the three axes. `Shot.components` holds indices into this."""
+
+
+@dataclass(frozen=True, eq=False, init=False)
 class Points:
     """Positions in metres, made by `points`. Index them, or join two sets with `+`.
 
     Attributes:
         coordinates: (point, axis), float64, with the axes in the order (z, x) or (z, y, x).
+        component: (point,): "p", "x", "y" or "z". One value serves all.
     """
 
     coordinates: np.ndarray
+    component: np.ndarray
+
+    def __init__(self, coordinates: ArrayLike, component: Any = "p") -> None:
+        positions, named = kept(coordinates, "coordinates", float), np.asarray(component, str)
+        if unknown := set(named.ravel().tolist()) - set(COMPONENTS):
+            raise ValueError(
+                f"A component is {min(unknown)!r}; expected 'p' (pressure), or 'x', 'y' or 'z' "
+                "(a force or a particle velocity along that axis, with z down)."
+            )
+        if named.shape not in ((), (1,), (len(positions),)):
+            raise ValueError(
+                f"There are {named.size} components for {len(positions)} points; expected one, "
+                "or one for each."
+            )
+        components = np.broadcast_to(named.astype("U1"), len(positions))
+        vars(self).update(coordinates=positions, component=components)
 
     @property
     def z(self) -> np.ndarray:
@@ -37,29 +59,41 @@ class Points:
         return len(self.coordinates)
 
     def __getitem__(self, index: Any) -> "Points":
-        return Points(np.atleast_2d(self.coordinates[index]))
+        return Points(np.atleast_2d(self.coordinates[index]), self.component[index])
 
     def __add__(self, other: "Points") -> "Points":
         if self.coordinates.shape[1] != other.coordinates.shape[1]:
             raise ValueError(
                 "Only one of the two sets of points has y: give it to both or neither."
             )
-        return Points(np.concatenate([self.coordinates, other.coordinates]))
+        return Points(
+            np.concatenate([self.coordinates, other.coordinates]),
+            np.concatenate([self.component, other.component]),
+        )
 
 
-def points(*, x: Any, z: Any, y: Any = None) -> Points:
-    """Positions in metres, anywhere between nodes. The coordinates broadcast and are flattened."""
+def points(*, x: Any, z: Any, y: Any = None, component: Any = "p") -> Points:
+    """Positions in metres, anywhere between nodes. The arguments broadcast and are flattened.
+
+    Args:
+        component: "p" for a hydrophone or a pressure source. "x", "y" or "z" for a geophone, which
+            records particle velocity along that axis (z down) in m/s, or for a force along it,
+            whose wavelet is in N/m in 2D and in N in 3D.
+    """
     named = {"z": z, "x": x} if y is None else {"z": z, "y": y, "x": x}
-    arrays = {name: np.asarray(value, np.float64) for name, value in named.items()}
+    arrays = {name: as_array(value, name, float) for name, value in named.items()}
     for name, array in arrays.items():
         if not np.isfinite(array).all():
             raise ValueError(f"{name} holds NaN or infinity; expected positions in metres.")
+    if np.ndim(component):
+        arrays["component"] = np.asarray(component)
     try:
-        columns = np.broadcast_arrays(*arrays.values())
+        columns = [column.ravel() for column in np.broadcast_arrays(*arrays.values())]
     except ValueError:
         shapes = ", ".join(f"{name} has shape {array.shape}" for name, array in arrays.items())
         raise ValueError(f"The coordinates do not broadcast: {shapes}.") from None
-    return Points(np.stack([column.ravel() for column in columns], axis=1))
+    coordinates = np.stack(columns[: len(named)], axis=1)
+    return Points(coordinates, columns[-1] if np.ndim(component) else component)
 
 
 class Shot(NamedTuple):
@@ -190,7 +224,7 @@ def _spreads(sources: Points, receivers: Points | Sequence[Points]) -> tuple[Poi
 
 
 def _wavelets(wavelet: ArrayLike, shots: int) -> np.ndarray:
-    array = np.array(wavelet, np.float64)
+    array = kept(wavelet, "wavelet", float)
     if array.shape[:-1] not in ((), (shots,)) or array.ndim == 0 or array.shape[-1] < 2:
         raise ValueError(
             f"The wavelet has shape {array.shape}; expected (time,) or ({shots}, time), "
@@ -198,5 +232,4 @@ def _wavelets(wavelet: ArrayLike, shots: int) -> np.ndarray:
         )
     if not np.isfinite(array).all():
         raise ValueError("The wavelet holds NaN or infinity.")
-    array.flags.writeable = False
     return array

@@ -3,4 +3,6 @@
 from jaxfwi.wave.shot import Simulation
 from jaxfwi.wave.solver import Acoustic
 
-__all__ = ["Acoustic", "Simulation"]
+Solver = Acoustic
+
+__all__ = ["Acoustic", "Simulation", "Solver"]

@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxfwi import shots as parallel
 from jaxfwi.grid import Grid
+from jaxfwi.model import DENSITY, VELOCITY, first_field
 from jaxfwi.survey import Survey
 from jaxfwi.wave import memory, native, records, scan, validation
 from jaxfwi.wave.geometry import Geometry
@@ -90,6 +91,20 @@ class Acoustic:
             f"<Acoustic: {len(self.survey)} shots on {self.grid.shape}, order {self.order}, "
             f"{self.steps} steps of {self.time_step:.3g} s, {self.engine} engine>"
         )
+
+    equation = "acoustic"
+    parameters = (VELOCITY, DENSITY)
+    surface = None
+
+    @property
+    def air(self) -> np.ndarray:
+        """True in the cells above the ground, which are ignored."""
+        return np.zeros(self.grid.shape, bool)
+
+    def speeds(self, model: Any) -> tuple[float, float]:
+        """The slowest and the fastest wave in the ground of `model`, m/s."""
+        speed = np.asarray(first_field(model, self.parameters))
+        return float(speed.min()), float(speed.max())
 
     @property
     def time_step(self) -> float:

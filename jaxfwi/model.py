@@ -1,0 +1,69 @@
+"""Models, and the parameters that they are made of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import jax
+import numpy as np
+
+from .arrays import as_field
+
+Field: TypeAlias = np.ndarray | jax.Array
+"""One value for each node of a grid, (z, x) or (z, y, x)."""
+
+Model: TypeAlias = Field | Mapping[str, Field]
+"""The equation's first parameter as an array, or a mapping from parameters' names to arrays."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """What one field of a model is.
+
+    Attributes:
+        name: Its key in a model, and its variable in a file.
+        unit: Its SI unit, as files spell it.
+        limits: The range of real ground. A field wholly outside it must be in another unit.
+        average: The power p of the mean (Σ w mᵖ)^(1/p) that long waves see, and coarse grids take.
+        scale: Automatic stages scale steps by the field to this power; 1 makes them relative.
+        speed: Whether it is a wave speed, which the solver's `max_velocity` then bounds.
+        label: What figures call it, with its unit.
+    """
+
+    name: str
+    unit: str
+    limits: tuple[float, float]
+    average: float = 1.0
+    scale: float = 0.0
+    speed: bool = False
+    label: str = ""
+
+
+VELOCITY = Parameter("velocity", "m/s", (20.0, 2e4), -2.0, 0.0, True, "Velocity (m/s)")
+VS = Parameter("vs", "m/s", (20.0, 2e4), -2.0, 1.0, True, "Shear velocity (m/s)")
+DENSITY = Parameter("density", "kg/m3", (25.0, 2.5e4), label="Density (kg/m³)")
+
+PARAMETERS = {parameter.name: parameter for parameter in (VELOCITY, VS, DENSITY)}
+"""Those of the equations that we ship, for files, logs and figures that know only a name."""
+
+
+def fields(model: Model, parameters: Sequence[Parameter]) -> dict[str, Field]:
+    """The model as a dict, whichever form it has."""
+    return dict(model) if isinstance(model, Mapping) else {parameters[0].name: model}
+
+
+def from_fields(parts: Mapping[str, Field], like: Model) -> Model:
+    """The inverse of `fields`."""
+    return dict(parts) if isinstance(like, Mapping) else next(iter(parts.values()))
+
+
+def first_field(model: Model, parameters: Sequence[Parameter]) -> Field:
+    """The field of the equation's first parameter, which every model has."""
+    return model[parameters[0].name] if isinstance(model, Mapping) else model
+
+
+def plain(model: object, name: str = "model") -> Model:
+    """The model with each field as a plain array, whatever held it: see `arrays.as_field`."""
+    if isinstance(model, Mapping):
+        return {key: as_field(model[key], f"{name}'s {key}") for key in model}
+    return as_field(model, name)
