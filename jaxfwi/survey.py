@@ -108,6 +108,9 @@ class Shot(NamedTuple):
         times: Time of each sample, (time,), s.
         dt: Sample interval, s.
         live: False for dead traces and for the padding of a short spread, (receiver,).
+        distances: Straight distance from the source, (receiver,), m. Like `offsets`, and unlike a
+            difference of positions, it keeps its precision in map coordinates.
+        components: Of each receiver, (receiver,): 0 for pressure, then 1, 2, 3 for x, y, z.
     """
 
     number: Any
@@ -117,6 +120,8 @@ class Shot(NamedTuple):
     times: Any
     dt: Any
     live: Any
+    distances: Any = None
+    components: Any = None
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -194,12 +199,20 @@ class Survey:
 
     def shot(self, number: int) -> Shot:
         """The geometry of one shot, padded to the longest spread by repeating its last receiver."""
-        source, spread = self.sources.coordinates[number], self.receivers[number].coordinates
-        slots = np.arange(self.shape[1])
-        receivers = spread[np.minimum(slots, len(spread) - 1)]
-        apart = (receivers - source)[:, 1:]
-        offsets = apart[:, 0] if apart.shape[1] == 1 else np.linalg.norm(apart, axis=1)
-        return Shot(number, source, receivers, offsets, self.times, self.dt, slots < len(spread))
+        source, spread = self.sources.coordinates[number], self._padded(self.receivers[number])
+        apart = spread.coordinates - source
+        offsets = apart[:, 1] if apart.shape[1] == 2 else np.linalg.norm(apart[:, 1:], axis=1)
+        live = np.arange(self.shape[1]) < len(self.receivers[number])
+        return Shot(
+            *(number, source, spread.coordinates, offsets, self.times, self.dt, live),
+            distances=np.linalg.norm(apart, axis=1),
+            components=np.searchsorted(COMPONENTS, spread.component).astype(np.int32),
+        )
+
+    def _padded(self, spread: Points) -> Points:
+        """A spread made as long as the longest, by repeating its last receiver."""
+        count = self.shape[1]
+        return spread if len(spread) == count else spread[np.minimum(range(count), len(spread) - 1)]
 
 
 def _spreads(sources: Points, receivers: Points | Sequence[Points]) -> tuple[Points, ...]:

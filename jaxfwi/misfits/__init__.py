@@ -6,6 +6,7 @@ both for one shot of shape (receiver, time). `weighted` joins the two.
 
 from .line_source import to_line_source
 from .norms import Misfit, at_frequencies, huber, l1, least_squares, normalized
+from .projection import match, matched, variable_projection
 from .shifts import TimeShifts, time_shifts
 from .source import estimate_source
 from .weights import (
@@ -34,6 +35,8 @@ __all__ = [
     "huber",
     "l1",
     "least_squares",
+    "match",
+    "matched",
     "mute",
     "normalized",
     "offset_window",
@@ -42,5 +45,6 @@ __all__ = [
     "time_shifts",
     "time_window",
     "to_line_source",
+    "variable_projection",
     "weighted",
 ]

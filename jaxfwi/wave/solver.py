@@ -15,6 +15,7 @@ import numpy as np
 from jaxfwi import shots as parallel
 from jaxfwi.grid import Grid
 from jaxfwi.model import DENSITY, VELOCITY, first_field
+from jaxfwi.resample import regrid
 from jaxfwi.survey import Survey
 from jaxfwi.wave import memory, native, records, scan, validation
 from jaxfwi.wave.geometry import Geometry
@@ -129,6 +130,13 @@ class Acoustic:
     def replace(self, **changes: Any) -> "Acoustic":
         """A solver with some of the arguments changed."""
         return dataclasses.replace(self, **changes)
+
+    def on_grid(self, grid: Grid, **changes: Any) -> "Acoustic":
+        """A solver for the same ground on another grid of the same extent."""
+        density = self.density
+        if density is not None and not callable(density):
+            density = regrid(np.asarray(density), self.grid, grid, slowness=False)
+        return self.replace(**{"grid": grid, "density": density} | changes)
 
     def check(self, model: Any, name: str = "model") -> None:
         """Raise `ValueError` if the solver cannot run `model`; warn if the grid is too coarse."""

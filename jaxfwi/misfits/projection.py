@@ -1,0 +1,97 @@
+"""Recorded shots compared with modelled ones when neither the wavelet nor the gains are known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+
+from ..model import Model
+from ..survey import Shot
+from ..wave import Simulation, Solver
+from .norms import least_squares, live_only
+from .weights import Weight, apply_weights
+
+WATER_LEVEL = 0.01
+
+
+@dataclass(frozen=True)
+class _Projection:
+    water_level: float
+    any_sampling = True
+
+    def __call__(self, predicted: Array, observed: Array, shot: Shot) -> Array:
+        return least_squares(*matched(predicted, observed, shot, self.water_level), shot)
+
+
+def variable_projection(water_level: float = WATER_LEVEL) -> _Projection:
+    """Σ (1 − correlation) over traces, after the one filter that best fits the whole shot.
+
+    The filter is found anew at every evaluation, on traces of unit energy (see `matched`), so the
+    misfit is blind to the wavelet, the trigger time and every gain. The survey's wavelet need only
+    be short and span the band.
+
+    Args:
+        water_level: Added to the modelled power at each frequency, as a share of its peak.
+
+    Golub and Pereyra (1973); Aravkin and van Leeuwen (2012).
+    """
+    if not 0 < water_level < 1:
+        raise ValueError(f"water_level is {water_level}; expected a fraction such as 0.01.")
+    return _Projection(float(water_level))
+
+
+def matched(
+    predicted: Array, observed: Array, shot: Shot, water_level: float = WATER_LEVEL
+) -> tuple[Array, Array]:
+    """One shot's modelled and recorded traces as `variable_projection` compares them.
+
+    With p and o the spectra of traces of unit energy, the modelled ones pass through the filter
+    Σ p̄ o / (Σ |p|² + level) and are scaled to unit energy again. Dead traces are zero in both.
+    """
+    observed = live_only(observed, shot)
+    recorded = shot._replace(live=jnp.any(observed != 0, axis=1))
+    predicted, observed = _unit_energy(live_only(predicted, recorded)), _unit_energy(observed, 1)
+    samples = observed.shape[1]
+    size = 2 ** (2 * samples - 1).bit_length()
+    p, o = jnp.fft.rfft(predicted, size), jnp.fft.rfft(observed, size)
+    power = jnp.sum(p.real**2 + p.imag**2, axis=0, keepdims=True)
+    cross = jnp.sum(p.conj() * o, axis=0, keepdims=True)
+    response = cross / (power + water_level * jnp.maximum(power.max(), 1e-6))
+    return _unit_energy(jnp.fft.irfft(p * response, size)[:, :samples]), observed
+
+
+def match(
+    solver: Solver,
+    model: Model,
+    observed: ArrayLike | Sequence[ArrayLike],
+    *,
+    shots: Sequence[int] | None = None,
+    weights: Sequence[Weight] = (),
+) -> np.ndarray:
+    """How well a model predicts each shot, (shot,): the mean correlation of its `matched` traces.
+
+    1 is perfect. A shot with no trace left by the weights gives NaN.
+
+    Args:
+        shots: Those to score; all by default.
+        weights: Choose the offsets, the times and the band.
+    """
+
+    def score(simulate: Simulation, traces: Array, shot: Shot, model: Model) -> Array:
+        p, o = (apply_weights(weights, each, shot) for each in (simulate(model), traces))
+        p, o = matched(p, o, shot)
+        return jnp.sum(p * o) / jnp.sum(jnp.any(o != 0, axis=1))
+
+    solver.check(model)
+    return np.asarray(solver.map(score, model, data=observed, shots=shots))
+
+
+def _unit_energy(traces: Array, axis: int | None = None) -> Array:
+    """A trace under a millionth of the peak along `axis` is not amplified."""
+    peak = jax.lax.stop_gradient(jnp.max(jnp.abs(traces), axis, keepdims=True))
+    traces = traces / jnp.where(peak > 0, peak, 1)
+    return traces * jax.lax.rsqrt(jnp.sum(traces**2, axis=1, keepdims=True) + 1e-12)
