@@ -3,15 +3,27 @@
 import io
 from collections.abc import Mapping
 
-import numpy as np
+from numpy.typing import ArrayLike
 
+from .arrays import as_array
 from .grid import Grid
 
+SURFACE = "surface"
+"""The variable that holds the depth of the ground."""
 
-def encode(grid: Grid, arrays: Mapping[str, np.ndarray], units: Mapping[str, str]) -> bytes:
+
+def encode(
+    grid: Grid,
+    arrays: Mapping[str, ArrayLike],
+    units: Mapping[str, str],
+    surface: ArrayLike | None = None,
+) -> bytes:
     """The arrays with their coordinates and units.
 
     The file is built in memory because HDF5 crashes the process when the disk fills under it.
+
+    Args:
+        surface: The depth of the ground in each column, m.
     """
     import h5netcdf  # Only what writes a model waits for HDF5 to load.
 
@@ -22,5 +34,10 @@ def encode(grid: Grid, arrays: Mapping[str, np.ndarray], units: Mapping[str, str
             file.create_variable(axis, (axis,), data=positions).attrs["units"] = "m"
         file["z"].attrs["positive"] = "down"
         for name, values in arrays.items():
-            file.create_variable(name, grid.axes, data=values).attrs["units"] = units[name]
+            variable = file.create_variable(name, grid.axes, data=as_array(values, name))
+            variable.attrs["units"] = units[name]
+        if surface is not None:
+            depths = as_array(surface, "surface", float)
+            ground = file.create_variable(SURFACE, grid.axes[1:], data=depths)
+            ground.attrs.update(units="m", positive="down", long_name="depth of the ground")
     return buffer.getvalue()

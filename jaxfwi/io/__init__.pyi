@@ -11,4 +11,5 @@ from .models import read_model as read_model
 from .models import write_model as write_model
 from .picks import read_picks as read_picks
 from .segy_writer import write_gathers as write_gathers
+from .surface import read_surface as read_surface
 from .wavelets import read_wavelet as read_wavelet
