@@ -73,14 +73,22 @@ def record(order, ndim, density):
 @pytest.mark.parametrize(
     ("order", "ndim", "density"), VARIANTS if os.getenv("JAXFWI_EVERY_KERNEL") else [(8, 3, True)]
 )
-def test_every_vector_width_gives_the_same_traces(monkeypatch, order, ndim, density):
+def test_every_vector_width_gives_the_same_traces_and_fields(monkeypatch, order, ndim, density):
+    if len(library.widths()) < 2:
+        pytest.skip("this processor runs only one vector width")
     for call in record(order, ndim, density):
-        traces = []
+        results = {}
         for bits in library.widths():
             monkeypatch.setenv("JAXFWI_VECTOR_BITS", str(bits))
-            traces.append(call()[1])
-        for other in traces[1:]:
-            np.testing.assert_allclose(other, traces[0], rtol=0, atol=1e-4 * np.abs(other).max())
+            # Not the state: only the kernel reads it, and its unused entries may differ.
+            results[library.target(double=False)] = call()[1:]
+        assert len(results) == len(library.widths())
+        portable, *others = results.values()
+        for other in others:
+            for found, expected in zip(other, portable, strict=True):
+                peak = np.abs(expected).max(initial=0)
+                assert 0 < peak < np.inf or not expected.size
+                np.testing.assert_allclose(found, expected, rtol=0, atol=1e-4 * peak)
 
 
 def spoiled(call):
