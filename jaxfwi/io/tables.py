@@ -12,7 +12,9 @@ from . import units
 from .paths import PathLike
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
-_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
+NULLS = (-999.25, -999.99, -9999.0, -9999.25, -9999.99, -99999.0, -999999.0, -32767.0, -32768.0)
+"""What programs write for a missing depth or elevation. Only the first is never a position."""
+MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?",
@@ -54,29 +56,39 @@ class Table:
             )
         return index
 
+    def named(self, name: str) -> int:
+        """The column that a user names, with or without its unit."""
+        return self.column(f"{key(name)} {key(name_and_unit(name)[0])}")
+
     def numbers(self, column: int, *, gaps: bool = False) -> np.ndarray:
         """A column's values. With `gaps`, blank and N/A cells are NaN instead of an error."""
         values = np.empty(len(self.rows))
         for index, (line, cells) in enumerate(self.rows):
             values[index] = value = number(cells[column], self.decimal)
-            if not (np.isfinite(value) or (gaps and cells[column].lower() in _MISSING)):
+            if not (np.isfinite(value) or (gaps and cells[column].lower() in MISSING)):
                 raise ValueError(
                     f"{self.path}, line {line}: {self.names[column]} is {cells[column][:40]!r}; "
                     f"expected a number such as 1234{self.decimal}5."
                 )
         return values
 
-    def metres(self, column: int, unit: str | None, default: str = "") -> np.ndarray:
-        """A column of lengths, in `unit` if given, else in its own, else in `default`."""
+    def metres(
+        self, column: int, unit: str | None, default: str = "", nulls: Sequence[float] = ()
+    ) -> np.ndarray:
+        """A column of lengths, in `unit` if given, else in its own, else in `default`.
+
+        With `nulls`, those values, blanks and the likes of 1e30 are NaN instead of an error.
+        """
         what = f"{self.path}: {self.names[column]}"
         size = units.factor(unit or self.units[column] or default, units.LENGTH, what, "with unit=")
-        values = self.numbers(column)
-        if (null := (values == -999.25) | (np.abs(values) >= 1e30)).any():
+        values = self.numbers(column, gaps=bool(nulls))
+        null = np.isin(values, nulls or NULLS[:1]) | (np.abs(values) >= 1e29)
+        if null.any() and not nulls:
             raise ValueError(
                 f"{self.path}, line {self.rows[null.argmax()][0]}: {self.names[column]} is "
                 f"{values[null][0]:g}, which marks a missing value; fill it in or remove the row."
             )
-        return size * values
+        return size * np.where(null, np.nan, values)
 
 
 def parse_table(
@@ -93,10 +105,10 @@ def parse_table(
     header = [
         cell for _, cells in split(path, [lines[start].lstrip("# ")], separator) for cell in cells
     ]
-    names, labels = map(list, zip(*map(_name_and_unit, header), strict=True))
+    names, labels = map(list, zip(*map(name_and_unit, header), strict=True))
     width = max(index for index, name in enumerate(names) if name) + 1
     rows = [row for row in split(path, lines, separator, start + 1) if row[1] != header]
-    if rows and not any(np.isfinite(number(cell, mark)) for cell in rows[0][1] for mark in ".,"):
+    if rows and not any(map(is_number, rows[0][1])):
         below = rows[0][1] + [""] * width
         if any(units.canonical(cell) in units.KNOWN for cell in below):
             labels = [label or cell.strip("-") for label, cell in zip(labels, below, strict=False)]
@@ -149,6 +161,11 @@ def number(cell: str, decimal: str) -> float:
     return float(cell.replace(group, "").replace(" ", "").replace("'", "").replace(",", "."))
 
 
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    return any(np.isfinite(number(cell, mark)) for mark in ".,")
+
+
 def decimal_mark(path: PathLike, rows: Sequence[Row], separator: str, given: str | None) -> str:
     """The decimal mark that the cells show. 1,234 alone could mean two things, and is refused."""
     if given is not None:
@@ -178,7 +195,7 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def _name_and_unit(cell: str) -> tuple[str, str]:
+def name_and_unit(cell: str) -> tuple[str, str]:
     """Take "Depth (m)", "depth_m" or "DT.US/F" apart."""
     cell = unicodedata.normalize("NFKC", cell)
     if match := re.fullmatch(r"(.+?)[(\[](.*)[)\]]", cell):
@@ -197,7 +214,7 @@ def _find_header(path: PathLike, lines: list[str], required: Mapping[str, str]) 
             continue
         for separator in SEPARATORS:
             rows = split(path, [line.lstrip("# ")[:10_000]], separator)
-            keys = {key(_name_and_unit(cell)[0]) for _, cells in rows for cell in cells if cell}
+            keys = {key(name_and_unit(cell)[0]) for _, cells in rows for cell in cells if cell}
             absent = [name for name, names in required.items() if keys.isdisjoint(names.split())]
             # A title can hold the names as words; a header has rows of as many words below it.
             if not absent and (separator != " " or _continues(path, lines, index)):
