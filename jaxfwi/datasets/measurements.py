@@ -1,38 +1,49 @@
 """What a field crew would bring back from a known model: logs and noise."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from jax.typing import ArrayLike
 
+from ..arrays import as_array
 from ..grid import Grid
 from ..misfits.weights import band_gain, check_band
-from ..survey import Survey, points
-from ..well import Well
+from ..model import VELOCITY, Model
+from ..surface import ON_GROUND, depth_between, filled, on_columns
+from ..survey import Points, Survey, points
+from ..well import LOGGED, Well
 
 
 def log_well(
     grid: Grid,
-    velocity: ArrayLike,
+    velocity: ArrayLike | Model,
     *,
     x: Any,
     y: Any = None,
     depth: Any = None,
     name: str = "",
+    parameter: str = VELOCITY.name,
+    surface: ArrayLike | Points | None = None,
 ) -> Well:
-    """The log of a well drilled into a model, interpolated linearly between nodes.
+    """The logs of a well drilled into a model, interpolated linearly between nodes.
 
     Args:
         grid: Of the model.
-        velocity: m/s.
+        velocity: One field, or a dict with a log for each of "velocity", "vs" and "density" in it.
+            Cells that are NaN or masked leave a gap.
         x: Position, m: one value, or one for each depth of a deviated well.
         y: The same along y, in 3D.
         depth: Of the samples, m. By default the grid's.
         name: A label for plots and messages.
+        parameter: What a single field is.
+        surface: The ground. The logs start there.
     """
     from scipy.ndimage import map_coordinates
 
-    grid.check(velocity, "velocity")
+    model = velocity if isinstance(velocity, Mapping) else {parameter: velocity}
+    if not (names := [key for key in LOGGED if key in model]):
+        raise ValueError(f"The model holds {list(model)}; a well logs {', '.join(LOGGED)}.")
     if (y is None) != (grid.ndim == 2):
         raise ValueError(f"The grid's axes are ({', '.join(grid.axes)}): give y in 3D only.")
     path = points(x=x, y=y, z=grid.z if depth is None else depth)
@@ -45,8 +56,21 @@ def log_well(
                 f"The well reaches {axis} = {along[outside][0]:.8g} m, outside the grid "
                 f"({axis} = {nodes[0]:.8g} to {nodes[-1]:.8g} m)."
             )
-    log = map_coordinates(np.asarray(velocity, float), indices, order=1, mode="nearest")
-    return Well(x=x, y=y, depth=path.z, velocity=log, name=name)
+    above = np.zeros(len(path), bool)
+    if surface is not None:
+        ground = depth_between(grid, on_columns(grid, surface), path.coordinates[:, 1:])
+        above = path.z < ground - ON_GROUND * grid.spacing[0]
+    logs = {}
+    for key in names:
+        grid.check(field := as_array(model[key], key, float), key)
+        field = np.asarray(filled(grid, field, surface))
+        # Apart, so that a missing node with no weight in a sample does not spoil it.
+        log, missing = (
+            map_coordinates(part, indices, order=1, mode="nearest")
+            for part in (np.where(np.isnan(field), 0, field), 1.0 * np.isnan(field))
+        )
+        logs[key] = np.where(above | (missing > 1e-9), np.nan, log)
+    return Well(x=x, y=y, depth=path.z, name=name, **logs)
 
 
 def add_noise(
@@ -61,12 +85,14 @@ def add_noise(
 
     Args:
         survey: Of the data. Padding and traces that hold NaN are left as they are.
+            Masked samples become NaN.
         data: (shot, receiver, time).
         snr: 10 log₁₀ of the signal's energy over the noise's, dB.
         band: (low, high) of the noise, Hz, as for `misfits.bandpass`. White by default.
         seed: Of the noise.
     """
-    noisy = np.array(data, np.result_type(np.asarray(data), np.float32))
+    clean = as_array(data, "data")
+    noisy = clean.astype(np.result_type(clean, np.float32))
     if noisy.shape != survey.shape:
         raise ValueError(
             f"The data have shape {noisy.shape}; expected (shot, receiver, time) = {survey.shape}."

@@ -1,6 +1,7 @@
 """How close a model is to the truth."""
 
 import csv
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -9,17 +10,19 @@ from typing import Any
 import numpy as np
 from jax.typing import ArrayLike
 
-from ..inversion.models import Model, fields
+from ..arrays import as_array
 from ..inversion.result import Result
+from ..model import PARAMETERS, VELOCITY, Model
 
 # A spreadsheet takes a cell that begins with one of these for a formula.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def rms_error(model: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None) -> float:
-    """The root-mean-square difference, m/s, over all cells or those where `mask` is true.
+    """The root-mean-square difference, over all cells or those where `mask` is true.
 
-    The mask broadcasts: `grid.z[:, None] > 700` scores what lies below 700 m.
+    The mask broadcasts: `grid.z[:, None] > 700` scores what lies below 700 m. Cells that are
+    masked or NaN in either model, as the air may be, are left out.
     """
     model, truth = _pair(model, truth)
     return float(np.sqrt(_mean((model - truth) ** 2, mask)))
@@ -36,12 +39,17 @@ def ssim(model: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None) -> f
     from scipy.ndimage import gaussian_filter
 
     a, b = _pair(model, truth)
-    span = np.ptp(b)
+    known = ~np.isnan(a + b)
+    if not known.any():
+        return np.nan
+    span = np.ptp(b[known])
     if not span:
         raise ValueError("The true model is constant, so it has no structure to compare with.")
-    mean_a, mean_b, squares, product = (
-        gaussian_filter(each, 1.5, truncate=3.5) for each in (a, b, a * a + b * b, a * b)
+    weight, *sums = (
+        gaussian_filter(np.where(known, each, 0.0), 1.5, truncate=3.5)
+        for each in (1.0, a, b, a * a + b * b, a * b)
     )
+    mean_a, mean_b, squares, product = (each / np.where(known, weight, np.nan) for each in sums)
     c1, c2 = (0.01 * span) ** 2, (0.03 * span) ** 2
     cross, power = mean_a * mean_b, mean_a**2 + mean_b**2
     level = (2 * cross + c1) / (power + c1)
@@ -54,18 +62,21 @@ def write_scores(
     truth: Model,
     runs: Mapping[str, Result | Model],
     regions: Mapping[str, ArrayLike] | None = None,
+    *,
+    mask: ArrayLike | None = None,
 ) -> dict[str, dict[str, Any]]:
     """Score runs against the truth, write the table as CSV, and print it.
 
-    The columns are run, rms_error, rms_error_<region> for each region, ssim (all of the velocity),
-    rms_error_density if the truth has a density, and then data_misfit (the last stage's),
-    evaluations and seconds, which are blank for a plain model.
+    The columns are run, rms_error, rms_error_<region> for each region, ssim (all of the first
+    parameter), rms_error_<parameter> for each other one in the truth, and then data_misfit (the
+    last stage's), evaluations and seconds, which are blank for a plain model.
 
     Args:
         path: Of the CSV file. Its folder is made if need be.
-        truth: A velocity, or a dict of velocity and density.
+        truth: One field, or a dict of them.
         runs: Name -> a `Result`, or a plain model such as the start.
         regions: Name -> a mask, as for `rms_error`.
+        mask: The cells that any column scores, such as `~solver.air`.
 
     Returns:
         Name -> column -> value, with None for a blank.
@@ -75,7 +86,7 @@ def write_scores(
     table = {}
     for name, run in runs.items():
         try:
-            table[name] = _score(run, fields(truth), regions or {})
+            table[name] = _score(run, truth, regions or {}, mask)
         except ValueError as error:
             raise ValueError(f"Run {name!r} cannot be scored. {error}") from None
     header = ["run", *next(iter(table.values()))]
@@ -94,17 +105,24 @@ def write_scores(
     return table
 
 
-def _score(run: Result | Model, truth: dict, regions: Mapping[str, ArrayLike]) -> dict[str, Any]:
-    model = fields(run.model if isinstance(run, Result) else run)
-    pair = model["velocity"], truth["velocity"]
+def _score(
+    run: Result | Model, truth: Model, regions: Mapping[str, ArrayLike], mask: ArrayLike | None
+) -> dict[str, Any]:
+    model = run.model if isinstance(run, Result) else run
+    held = next((list(each) for each in (truth, model) if isinstance(each, Mapping)), [])
+    first = next((name for name in (*PARAMETERS, *held) if name in held), VELOCITY.name)
+    model, truth = (each if isinstance(each, Mapping) else {first: each} for each in (model, truth))
+    if first not in model:
+        raise ValueError(f"It has no {first}, only {', '.join(model)}.")
+    if mask is not None:
+        truth = {key: as_array(truth[key], "truth", float) for key in truth}
+        truth = {key: np.where(_mask(mask, v.shape), v, np.nan) for key, v in truth.items()}
+    pair = model[first], truth[first]
     scores: dict[str, Any] = {"rms_error": rms_error(*pair)}
-    scores |= {f"rms_error_{name}": rms_error(*pair, mask) for name, mask in regions.items()}
+    scores |= {f"rms_error_{name}": rms_error(*pair, cells) for name, cells in regions.items()}
     scores["ssim"] = ssim(*pair)
-    if "density" in truth:
-        density = model.get("density")
-        scores["rms_error_density"] = (
-            None if density is None else rms_error(density, truth["density"])
-        )
+    for name in (name for name in truth if name != first):
+        scores[f"rms_error_{name}"] = rms_error(model[name], truth[name]) if name in model else None
     costs: tuple = (None, None, None)
     if isinstance(run, Result) and len(run.history["data"]):
         costs = float(run.history["data"][-1]), run.evaluations, float(run.history["seconds"][-1])
@@ -118,24 +136,32 @@ def _cell(value: Any, digits: int) -> str:
 
 
 def _pair(model: ArrayLike, truth: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    if np.shape(model) != np.shape(truth):
+    a, b = as_array(model, "model", float), as_array(truth, "truth", float)
+    if a.shape != b.shape:
         raise ValueError(
-            f"The model has shape {np.shape(model)} and the truth {np.shape(truth)}; "
-            "expected both on one grid."
+            f"The model has shape {a.shape} and the truth {b.shape}; expected both on one grid."
         )
-    return np.asarray(model, float), np.asarray(truth, float)
+    # Air hangs from the top. Any other NaN may be a run that failed, and must not pass unseen.
+    missing = np.atleast_1d(np.isnan(a))
+    air = np.logical_and.accumulate(missing) & ~missing.all(axis=0)
+    if not np.ma.is_masked(model) and (count := np.sum(missing & ~air & ~np.isnan(b))):
+        warnings.warn(f"The model is NaN in {count} cells, which are not scored.", stacklevel=3)
+    return a, b
 
 
 def _mean(values: np.ndarray, mask: ArrayLike | None) -> float:
-    if mask is None:
-        return float(values.mean())
-    mask = np.asarray(mask, bool)
-    fits = mask.ndim == values.ndim and all(
-        n in (1, size) for n, size in zip(mask.shape, values.shape, strict=True)
+    scored = ~np.isnan(values) & (True if mask is None else _mask(mask, values.shape))
+    return float(values[scored].mean()) if scored.any() else np.nan
+
+
+def _mask(given: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    mask = np.nan_to_num(as_array(given, "mask")).astype(bool)
+    fits = mask.ndim == len(shape) and all(
+        n in (1, size) for n, size in zip(mask.shape, shape, strict=True)
     )
     if not (fits and mask.any()):
         raise ValueError(
             f"The mask has shape {mask.shape} and {mask.sum()} true cells; expected at least one, "
-            f"and the model's shape {values.shape} with 1 for an axis along which it does not vary."
+            f"and the model's shape {shape} with 1 for an axis along which it does not vary."
         )
-    return float(values.mean(where=mask))
+    return mask

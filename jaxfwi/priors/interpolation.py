@@ -1,13 +1,18 @@
-"""A velocity model drawn between wells."""
+"""A model drawn between wells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
+from ..arrays import as_array
 from ..grid import Grid
+from ..model import PARAMETERS, VELOCITY, Model
+from ..surface import air
+from ..survey import Points
 from ..well import Well
-from .logs import lateral_nodes, logs_on
+from .logs import lateral_nodes, logs_on, power
 
 
 def interpolate(
@@ -15,10 +20,12 @@ def interpolate(
     wells: Well | Sequence[Well],
     *,
     smoothing: float | Sequence[float] = 0.0,
-    background: ArrayLike | None = None,
+    background: ArrayLike | Model | None = None,
     max_gap: float | None = None,
+    parameter: str = VELOCITY.name,
+    surface: ArrayLike | Points | None = None,
 ) -> np.ndarray:
-    """The prior model, m/s: at each depth, linear between the wells and constant beyond them.
+    """The prior model: at each depth, linear between the wells and constant beyond them.
 
     In 3D it is linear on the triangles between wells. A well takes part from the top of its log
     to the bottom, with gaps bridged; `uncertainty` gives those no weight.
@@ -30,45 +37,92 @@ def interpolate(
         background: A model for the depths that no log reaches, such as the water. By default
             they are filled from the nearest depths that one does.
         max_gap: As for `upscale`.
+        parameter: Which log to draw. Wells without one take no part.
+        surface: The ground. Samples above it are ignored, and the air is left as in `background`.
 
     Asnaashari et al. (2013).
     """
-    logs, nodes = logs_on(grid, wells, max_gap), lateral_nodes(grid)
-    present = np.isfinite(logs.velocity)
+    logs, nodes = (
+        logs_on(grid, wells, max_gap, parameter=parameter, surface=surface),
+        lateral_nodes(grid),
+    )
+    present = np.isfinite(logs.values)
     reached = present.any(axis=1)
     rows = [
-        between(logs.position[i, present[i]], logs.velocity[i, present[i]], nodes)
+        between(logs.position[i, present[i]], logs.values[i, present[i]], nodes)
         for i in np.flatnonzero(reached)
     ]
     columns = [np.interp(grid.z, grid.z[reached], column) for column in np.transpose(rows)]
     model = np.transpose(columns).reshape(grid.shape)
     if background is not None:
-        grid.check(background, "background")
-        model[~reached] = np.asarray(background)[~reached]
-    return smooth(grid, model, smoothing)
+        behind = field_of(grid, background, parameter, "background")
+        model[~reached] = behind[~reached]
+        model = np.where(air(grid, surface), behind, model)
+    return smooth(grid, model, smoothing, parameter=parameter, surface=surface)
 
 
-def smooth(grid: Grid, velocity: ArrayLike, length: float | Sequence[float]) -> np.ndarray:
-    """Smooth slowness with a Gaussian, which keeps travel times better than smoothing velocity.
+def smooth(
+    grid: Grid,
+    velocity: ArrayLike | Model,
+    length: float | Sequence[float],
+    *,
+    parameter: str = VELOCITY.name,
+    surface: ArrayLike | Points | None = None,
+) -> Any:
+    """Smooth with a Gaussian: a speed as slowness, which keeps travel times better.
 
     Args:
         grid: Of the model.
-        velocity: m/s.
+        velocity: One field, or a dict of them, which gives a dict.
         length: The Gaussian's standard deviation, m: one value, or one for each axis.
+        parameter: What a single field is, if not a speed, such as "density".
+        surface: The ground. Cells above it are neither read nor changed, and may be NaN.
     """
     from scipy.ndimage import gaussian_filter
 
-    grid.check(velocity, "velocity")
-    model, lengths = np.asarray(velocity), np.asarray(length, float)
+    if isinstance(velocity, Mapping):
+        return {
+            name: smooth(grid, field, length, parameter=name, surface=surface)
+            for name, field in velocity.items()
+        }
+    model, lengths = field_of(grid, velocity, parameter), as_array(length, "length", float)
     if lengths.shape not in ((), (grid.ndim,)) or not np.all((lengths >= 0) & (lengths < np.inf)):
         raise ValueError(
             f"The smoothing length is {length}; expected 0 or more metres: one value, or one for "
             f"each of ({', '.join(grid.axes)})."
         )
-    if not np.all(model > 0):
-        raise ValueError(f"The velocity goes down to {model.min():g}; expected positive m/s.")
-    slowness = gaussian_filter(1 / model.astype(float), lengths / grid.spacing, mode="nearest")
-    return (1 / slowness).astype(np.result_type(model, np.float32))
+    ground, exponent = ~air(grid, surface), power(parameter)
+    check_positive(model[ground], parameter)
+    total = ground * np.where(ground, model, 1).astype(float) ** exponent
+    total = gaussian_filter(total, lengths / grid.spacing, mode="nearest")[ground]
+    if not ground.all():
+        total /= gaussian_filter(1.0 * ground, lengths / grid.spacing, mode="nearest")[ground]
+    smoothed = model.astype(np.result_type(model, np.float32))
+    smoothed[ground] = total ** (1 / exponent)
+    return smoothed
+
+
+def field_of(grid: Grid, model: ArrayLike | Model, parameter: str, name: str = "") -> np.ndarray:
+    """One parameter of a model, as a plain array on the grid. A bare array is that parameter."""
+    if isinstance(model, Mapping) and parameter not in model:
+        raise ValueError(f"The {name or 'model'} has no {parameter}, only {', '.join(model)}.")
+    field = as_array(model[parameter] if isinstance(model, Mapping) else model, name or parameter)
+    grid.check(field, name or parameter)
+    return field
+
+
+def check_positive(values: np.ndarray, parameter: str) -> None:
+    """Refuse values of the ground that cannot be averaged."""
+    unit = PARAMETERS[parameter].unit if parameter in PARAMETERS else "values"
+    if count := np.sum(~np.isfinite(values)):
+        raise ValueError(
+            f"The {parameter} is NaN, infinite or masked in {count} cells; expected positive "
+            f"{unit}. If those are above the ground, give surface=."
+        )
+    if parameter in PARAMETERS and values.min() <= 0:
+        raise ValueError(
+            f"The {parameter} goes down to {values.min():g}; expected positive {unit}."
+        )
 
 
 def between(positions: np.ndarray, values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
