@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import jaxfwi as fwi
-from jaxfwi.wave.native import library
+from jaxfwi.wave.native import _Task, library
 
 pytestmark = pytest.mark.usefixtures("native")
 
@@ -80,8 +80,10 @@ def test_every_vector_width_gives_the_same_traces_and_fields(monkeypatch, order,
         results = {}
         for bits in library.widths():
             monkeypatch.setenv("JAXFWI_VECTOR_BITS", str(bits))
-            # Not the state: only the kernel reads it, and its unused entries may differ.
-            results[library.target(double=False)] = call()[1:]
+            _, traces, fields = call()
+            # Snapshots are left unwritten where the wave has not come, as are parts of the state.
+            stores = call.attributes["task"] == _Task.STORE
+            results[library.target(double=False)] = [traces] if stores else [traces, fields]
         assert len(results) == len(library.widths())
         portable, *others = results.values()
         for other in others:
