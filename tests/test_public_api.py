@@ -31,7 +31,9 @@ RELEASES = sorted(Path(__file__).with_name("released").glob("*.txt"))
 OPERATORS = {f"__{name}__" for name in ("call", "len", "getitem", "iter", "add", "bool", "array")}
 
 # A default may be spelt anew if a released call still means the same: (name, argument) -> why.
-RESPELT: dict[tuple[str, str], str] = {}
+RESPELT: dict[tuple[str, str], str] = {
+    ("fwi.io.write_model", "unit"): "None is m/s, except for a variable called density",
+}
 
 
 def ours(value):

@@ -107,7 +107,8 @@ def on_end(model: np.ndarray) -> bool:
 
 def _changes(model: np.ndarray) -> list[float]:
     """The mean difference between neighbours along each axis."""
-    return [float(np.abs(np.diff(1.0 * model, axis=axis)).mean()) for axis in range(model.ndim)]
+    steps = (np.abs(np.diff(1.0 * model, axis=axis)) for axis in range(model.ndim))
+    return [float(np.where(np.isnan(each), 0, each).mean()) for each in steps]
 
 
 def _separator(line: str, decimal: str | None) -> str:

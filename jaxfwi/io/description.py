@@ -135,7 +135,7 @@ def _model(found: Description, options: dict[str, Any]) -> None:
     # Shape and values are worth showing even where the spacing then has to be asked for.
     any_spacing: dict[str, Any] = options | {"spacing": 1.0}
     model, _ = models.read_model(found.path, **any_spacing)
-    found.facts |= {"shape": str(model.shape), "values": _span(model)}
+    found.facts |= {"shape": str(model.shape), "values": _span(model[np.isfinite(model)])}
     if not model.all():
         found.problems.append(f"{np.sum(model == 0)} values are 0, which no P velocity can be.")
     if on_end(model):

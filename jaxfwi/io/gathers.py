@@ -4,13 +4,16 @@ import operator
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..arrays import as_array
 from ..survey import Points, Survey
+from . import components, ground, units
 from . import geometry as positions
-from . import units
 from .geometry import Geometry
 from .line import Line, dimensions
 from .paths import PathLike, expand
@@ -37,6 +40,7 @@ class Gathers:
     _shots: list[np.ndarray]
     _line: Line | None
     _keep_zeros: bool
+    _components: tuple[np.ndarray, np.ndarray]
 
     def __len__(self) -> int:
         return len(self._shots)
@@ -48,6 +52,7 @@ class Gathers:
         data = np.empty((len(rows), self.files[0].samples), np.float32)
         for file in np.unique(files):
             data[files == file] = self.files[file].read(traces[files == file])
+        data *= self._headers["factor"][rows, None]
         dead = np.isin(self._headers["trid"][rows], _DEAD) | ~np.isfinite(data).all(axis=1)
         data[dead if self._keep_zeros else dead | ~data.any(axis=1)] = np.nan
         return data
@@ -66,12 +71,27 @@ class Gathers:
     @property
     def records(self) -> np.ndarray:
         """The field record number of each shot."""
-        return self._headers["fldr"][[rows[0] for rows in self._shots]].astype(int)
+        return self._headers["fldr"][self._first].astype(int)
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """The file of each shot; of its first trace, if it is spread over several."""
+        return tuple(self.files[file].path for file in self._headers["file"][self._first])
+
+    def channels(self, shot: int) -> np.ndarray:
+        """The channel number of each trace of a shot: `tracf` if it is unique, else 1, 2, ..."""
+        numbers = self._headers["tracf"][self._shots[operator.index(shot)]].astype(int)
+        return numbers if len(np.unique(numbers)) == len(numbers) else np.arange(len(numbers)) + 1
+
+    @property
+    def keep_zeros(self) -> bool:
+        """Whether a trace of zeros is data, and not dead."""
+        return self._keep_zeros
 
     @property
     def water_depth(self) -> np.ndarray:
         """The water depth at each source, m; 0 where the headers give none."""
-        return positions.metres(self._headers, "swdep")[[rows[0] for rows in self._shots]]
+        return positions.metres(self._headers, "swdep")[self._first]
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -92,13 +112,13 @@ class Gathers:
     @property
     def areal(self) -> bool:
         """Whether stations lie off `line` by over 5 % of the longest offset, as in 3D."""
-        reach = np.linalg.norm(self._geometry.receivers - self._geometry.sources, axis=1).max()
-        return bool(self.off_line > 0.05 * reach)
+        return self.off_line > 0.05 * self._reach
 
-    def positions(self, ndim: int = 2) -> tuple[Points, list[Points]]:
-        """The sources, and each shot's receivers. `ndim` is as for `survey`."""
+    def positions(
+        self, ndim: int = 2, *, surface: Points | None = None, buried: bool = False
+    ) -> tuple[Points, list[Points]]:
+        """The sources, and each shot's receivers. The arguments are those of `survey`."""
         line, axes, notes = self.line, [0, 1], list(self._geometry.notes)
-        sources, receivers = self._geometry.sources, self._geometry.receivers
         if dimensions(ndim, line, on_map=True) == 3:
             line, axes = self._line or Line(), [0, 2, 1]
         elif self.areal:
@@ -107,16 +127,26 @@ class Gathers:
                 "offset: projecting them changes travel times. For 3D, pass ndim=3, or give a job "
                 "a 3D start."
             )
-        sources, receivers = (
-            np.stack([each[:, 0], *line.local(each[:, 2], each[:, 1])], axis=1)[:, axes]
-            for each in (sources, receivers)
-        )
+        first, count = self._first, len(self)
+        both = np.concatenate([self._geometry.sources[first], self._geometry.receivers])
+        both = np.stack([both[:, 0], *line.local(both[:, 2], both[:, 1])], axis=1)[:, axes]
+        kinds = np.concatenate([self._components[0][first], self._components[1]])
+        if surface is not None:
+            both[:, 0], odd = ground.stand(self._heights(Points(both, kinds)), surface, buried)
+            notes += odd
         for note in notes:
             warnings.warn(note, stacklevel=2)
-        first = [rows[0] for rows in self._shots]
-        return Points(sources[first]), [Points(receivers[rows]) for rows in self._shots]
+        stations = Points(both, kinds)
+        return stations[:count], [stations[count + rows] for rows in self._shots]
 
-    def survey(self, wavelet: Any, *, ndim: int = 2) -> Survey:
+    def survey(
+        self,
+        wavelet: ArrayLike,
+        *,
+        ndim: int = 2,
+        surface: Points | None = None,
+        buried: bool = False,
+    ) -> Survey:
         """The survey that models these shots.
 
         Args:
@@ -124,10 +154,36 @@ class Gathers:
                 the length of a trace.
             ndim: 2 projects on `line`. 3 gives x and y along and across the line given to
                 `read_gathers`, or without one the easting and northing.
+            surface: The ground, as `read_surface` gives it with the same datum. Stations without
+                an elevation stand on it, and those that miss it slightly are put on it.
+            buried: Whether stations that their elevations put below the ground are really there.
         """
-        samples = np.atleast_1d(wavelet)[..., : self.shape[2]]
+        samples = np.atleast_1d(as_array(wavelet, "wavelet"))[..., : self.shape[2]]
         padding = [(0, 0)] * (samples.ndim - 1) + [(0, self.shape[2] - samples.shape[-1])]
-        return Survey(*self.positions(ndim), np.pad(samples, padding), self.dt, self.t0)
+        stations = self.positions(ndim, surface=surface, buried=buried)
+        return Survey(*stations, np.pad(samples, padding), self.dt, self.t0)
+
+    @property
+    def _first(self) -> list[int]:
+        """For each shot, a trace that speaks for it: its first that is not marked dead."""
+        live = _live(self._headers)
+        return [rows[live[rows].argmax()] for rows in self._shots]
+
+    @property
+    def _reach(self) -> float:
+        apart = self._geometry.receivers - self._geometry.sources
+        return float(np.linalg.norm(apart, axis=1).max())
+
+    def _heights(self, points: Points) -> ground.Stations:
+        found, headers, first = self._geometry, self._headers, self._first
+        levelled, burial = (
+            np.concatenate([each[first, 0], each[:, 1]]) for each in (found.levelled, found.burial)
+        )
+        levelled[len(self) :] &= _live(headers)
+        steps = scaled(headers["unit"], headers["scalel"])[headers["gelev"] != 0]
+        reach = float(np.hypot(*(found.receivers - found.sources).T[1:]).max())
+        rounding = steps.max(initial=0)
+        return ground.Stations(points, len(self), levelled, burial, found.datum, rounding, reach)
 
     def _stations(self) -> tuple[np.ndarray, np.ndarray]:
         if self.doubts:
@@ -153,6 +209,9 @@ def read_gathers(
     line: Line | None = None,
     keep_zeros: bool = False,
     decimal: str | None = None,
+    component: str | None = None,
+    source_component: str | None = None,
+    select: str | Iterable[str] | None = None,
 ) -> Gathers:
     """Open SEG-Y or SU files and sort their traces into shots. Only headers are read.
 
@@ -170,6 +229,9 @@ def read_gathers(
         line: The model's x axis on the map. In 2D, by default the best fit to the stations.
         keep_zeros: Take a trace of zeros as data. By default it is dead.
         decimal: The table's decimal mark, where its numbers do not show it.
+        component: What the receivers record where `trid` does not say: "p", "x", "y" or "z".
+        source_component: What the source is where `stype` does not say: "p" or a force's axis.
+        select: The components to keep, of a file that holds several.
     """
     given = {"dt": dt, "t0": t0, "datum": datum, "source_z": source_z, "receiver_z": receiver_z}
     for name, value in given.items():
@@ -183,14 +245,19 @@ def read_gathers(
 
     stated = positions.from_headers(fields, datum)
     found = positions.from_table(geometry, fields, stated, unit, decimal) if geometry else stated
+    sensors = components.of_receivers(fields, _live(fields), component)
+    if select is not None:
+        keep = components.chosen(sensors, select)
+        fields = {name: values[keep] for name, values in fields.items()}
+        stated, found, sensors = stated.of(keep), found.of(keep), sensors[keep]
     live = _live(fields)
     alive = {name: values[live] for name, values in fields.items()}
-    for z, used, own, names in (
-        (source_z, found.sources, stated.sources, ["selev", "sdepth", "swdep"]),
-        (receiver_z, found.receivers, stated.receivers, ["gelev"]),
+    for role, z, used, own, names in (
+        (0, source_z, found.sources, stated.sources, ["selev", "sdepth", "swdep"]),
+        (1, receiver_z, found.receivers, stated.receivers, ["gelev"]),
     ):
         if z is not None:
-            used[:, 0] = z
+            used[:, 0], found.levelled[:, role], found.burial[:, role] = z, True, np.nan
         elif np.array_equal(used[:, 0], own[:, 0]):
             found.doubts += positions.depth_doubts(alive, names)
     positions.place_dead(found, fields["fldr"], live)
@@ -199,9 +266,12 @@ def read_gathers(
     found.doubts += positions.position_doubts(sources, receivers, shots[live], end)
     if not geometry:
         found.doubts += positions.header_doubts(alive, receivers - sources)
-    if len(components := np.unique(fields["trid"][fields["trid"] > 10])) > 1:
-        found.notes.append(f"Traces of several components are mixed: trid is {components}.")
-    return Gathers(dt, t0, files, fields, found, _sort(fields, shots), line, keep_zeros)
+    fields["factor"] = components.polarities(fields, sensors)
+    forces = components.of_sources(fields, live, source_component)
+    forces, sensors, notes = components.completed(forces, sensors, found.burial[:, 0] != 0)
+    found.notes += notes
+    order = _sort(fields, shots)
+    return Gathers(dt, t0, files, fields, found, order, line, keep_zeros, (forces, sensors))
 
 
 def _seismic_headers(files: tuple[TraceFile, ...], overrides: Mapping[str, Any] | None) -> Headers:
@@ -213,7 +283,12 @@ def _seismic_headers(files: tuple[TraceFile, ...], overrides: Mapping[str, Any] 
                 f"{file.path} has {file.samples} samples per trace, but {files[0].path} has "
                 f"{files[0].samples}; expected the same in all files."
             )
-        constants = {"file": number, "unit": file.unit, "hdt": file.interval}
+        constants = {
+            "file": number,
+            "unit": file.unit,
+            "hdt": file.interval,
+            "polyt": file.polarity,
+        }
         part = {name: np.full(len(file), value) for name, value in constants.items()}
         parts.append(part | file.headers(overrides) | {"trace": np.arange(len(file))})
     fields = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,6 +1,6 @@
 """Source and receiver positions from trace headers or a table, and reasons to doubt them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,14 +30,25 @@ class Geometry:
     """The source and receiver of every trace, (trace, 3) as (z, northing, easting), m.
 
     Attributes:
+        levelled: Whether its source and its receiver have an elevation or a z, (trace, 2).
+        burial: Their stated depths below the surface, (trace, 2), m; NaN if the caller gave z.
         doubts: Why the positions cannot be used.
         notes: What is odd about them, but possible.
     """
 
     sources: np.ndarray
     receivers: np.ndarray
+    levelled: np.ndarray
+    burial: np.ndarray
+    datum: float
     doubts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    def of(self, traces: np.ndarray) -> "Geometry":
+        """That of some of the traces."""
+        arrays = (self.sources, self.receivers, self.levelled, self.burial)
+        sources, receivers, levelled, burial = (each[traces] for each in arrays)
+        return replace(self, sources=sources, receivers=receivers, levelled=levelled, burial=burial)
 
 
 def metres(headers: Headers, name: str) -> np.ndarray:
@@ -51,11 +62,14 @@ def from_headers(headers: Headers, datum: float) -> Geometry:
     names = ("sx", "sy", "gx", "gy", "selev", "sdepth", "gelev")
     sx, sy, gx, gy, surface, depth, elevation = (metres(headers, name) for name in names)
     notes = []
+    # A header of 0 is blank, unless it is the datum from which the depths of a file count.
+    levelled = np.stack([(surface != 0) | (not datum and elevation.any()), elevation != 0], axis=1)
     if not datum and depth.any() and np.array_equal(surface, -depth):
         notes.append("selev is minus sdepth in every trace: taken as one depth, stated twice.")
         surface = np.zeros_like(depth)
     sources = np.stack([datum - surface + depth, sy, sx], axis=1)
-    return Geometry(sources, np.stack([datum - elevation, gy, gx], axis=1), notes=notes)
+    receivers, burial = np.stack([datum - elevation, gy, gx], 1), np.stack([depth, 0 * depth], 1)
+    return Geometry(sources, receivers, levelled, burial, datum, notes=notes)
 
 
 def from_table(
@@ -91,13 +105,16 @@ def from_table(
             f"{path} has {len(table.rows)} rows for {len(rows)} traces; expected one for each in "
             "order, or columns record and channel to match them by."
         )
-    result = Geometry(base.sources * [1, 0, 0], base.receivers * [1, 0, 0])
+    depths = (base.sources * [1, 0, 0], base.receivers * [1, 0, 0])
+    result = Geometry(*depths, base.levelled.copy(), base.burial.copy(), base.datum)
     used = {record, channel}
-    for positions, spellings in ((result.sources, _SOURCE), (result.receivers, _RECEIVER)):
+    for role, (positions, spellings) in enumerate(zip(depths, (_SOURCE, _RECEIVER), strict=True)):
         for axis, names in enumerate(spellings.values()):
             if (column := table.find(names)) is not None:
                 positions[:, axis] = table.metres(column, unit, "m")[rows]
                 used.add(column)
+                if not axis:
+                    result.levelled[:, role], result.burial[:, role] = True, 0
     if (table.find(_SOURCE["y"]) is None) != (table.find(_RECEIVER["y"]) is None):
         raise ValueError(
             f"{path} has y for only one of source and receiver; expected both or none."
@@ -180,10 +197,12 @@ def place_dead(geometry: Geometry, records: np.ndarray, live: np.ndarray) -> Non
     stations = np.concatenate([geometry.sources[live], geometry.receivers[live]])[:, 1:]
     origin_is_station = (stations.min(axis=0) <= 0).all() and (stations.max(axis=0) >= 0).all()
     donors = dict(zip(records[live].tolist(), np.flatnonzero(live).tolist(), strict=True))
-    anyone = live.argmax()
+    anyone, blank = live.argmax(), (0, geometry.datum)
     for trace in np.flatnonzero(~live & ~geometry.receivers[:, 1:].any(axis=1)):
         donor = donors.get(records[trace], anyone)
-        if not geometry.sources[trace].any():
+        if not geometry.sources[trace, 1:].any() and geometry.sources[trace, 0] in blank:
             geometry.sources[trace] = geometry.sources[donor]
         if not origin_is_station:
             geometry.receivers[trace] = geometry.receivers[donor]
+        elif not geometry.levelled[trace, 1]:
+            geometry.receivers[trace, 0] = geometry.receivers[donor, 0]

@@ -6,15 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import units
 from .line import Line
 from .paths import head
 from .segy import Headers, TraceFile, open_traces, scaled
-from .tables import parse_table
+from .tables import key, parse_table
 
-COLUMNS = {"x": "x distance", "z": "z depth", "velocity": "velocity vp v vel density rho"}
-_AXES = {"z": ("z", "depth"), "y": ("y", "northing"), "x": ("x", "easting", "distance")}
-_MOST_CELLS = 2**31
+NAMES = {
+    "velocity": "velocity vp v vel pvelocity",
+    "vs": "vs svelocity shearvelocity vsh",
+    "density": "density rho dens",
+}
+"""What files call each parameter."""
+COLUMNS = {"x": "x distance", "z": "z depth", "velocity": " ".join(NAMES.values())}
 
 
 class Stored(NamedTuple):
@@ -23,12 +26,14 @@ class Stored(NamedTuple):
     Attributes:
         coordinates: The positions of the nodes on each axis; None where unknown.
         rotated: The x axis that a cube has on the map, if it is not the one asked for.
+        grounded: Whether the file also holds the ground, above which values may be missing.
     """
 
     values: np.ndarray
     coordinates: list[np.ndarray | None]
     unit: str = ""
     rotated: Line | None = None
+    grounded: bool = False
 
 
 def read_section(path: Path, line: Line | None) -> Stored:
@@ -61,47 +66,18 @@ def read_section(path: Path, line: Line | None) -> Stored:
     return Stored(np.moveaxis(traces, -1, 0), [depths, *lateral], rotated=rotated)
 
 
-def read_netcdf(path: Path, variable: str | None) -> Stored:
-    """A netCDF variable with dimensions z, (y,) x in any order."""
-    import xarray
-
-    engine = "scipy" if head(path, 3) == b"CDF" else "h5netcdf"
-    try:
-        with xarray.open_dataset(path, engine=engine, decode_times=False) as dataset:
-            names = [str(name) for name, each in dataset.data_vars.items() if each.ndim > 1]
-            usual = [name for name in names if name.lower() in ("velocity", "vp")] or names
-            name = variable or (usual[0] if len(usual) == 1 else None)
-            fits = name in names and dataset[name].size <= _MOST_CELLS
-            array = dataset[name].squeeze().load() if fits else None
-    except (OSError, ValueError, TypeError, LookupError) as error:
-        raise ValueError(f"{path} is truncated, or is not netCDF 3 or 4 ({error}).") from None
-    if array is None:
-        raise ValueError(
-            f"{path} holds {', '.join(names) or 'no arrays'}; expected velocity, or the one "
-            f"named with variable=, of at most {_MOST_CELLS:,} cells."
-        )
-    dims = [dim for each in _AXES.values() for dim in array.dims if str(dim).lower() in each]
-    if len(dims) != array.ndim or not dims or str(dims[0]).lower() not in _AXES["z"]:
-        raise ValueError(f"{path}: {name} has dimensions {array.dims}; expected z, (y,) x.")
-    coordinates: list[np.ndarray | None] = [None] * len(dims)
-    for axis, dim in enumerate(dims):
-        if dim in array.coords:
-            labels = array[dim].attrs
-            size = units.factor(
-                labels.get("units", "m"), units.LENGTH, f"{path}: {dim}", "in the file"
-            )
-            sign = -1 if axis == 0 and labels.get("positive") == "up" else 1
-            coordinates[axis] = sign * size * array[dim].to_numpy().astype(float)
-    return Stored(array.transpose(*dims).to_numpy(), coordinates, array.attrs.get("units", ""))
-
-
-def parse_nodes(path: Path, text: str, decimal: str | None) -> Stored:
-    """A table with a row for each node, in any order."""
+def parse_nodes(path: Path, text: str, decimal: str | None, name: str | None) -> Stored:
+    """A table with a row for each node, in any order. `name` is the column or the parameter."""
     table = parse_table(path, text, COLUMNS, decimal)
     columns = [table.column(COLUMNS["z"]), table.find("y"), table.column(COLUMNS["x"])]
     lengths = [table.metres(column, None, "m") for column in columns if column is not None]
     nodes, index = zip(*(np.unique(each, return_inverse=True) for each in lengths), strict=True)
-    shape, column = tuple(map(len, nodes)), table.column(COLUMNS["velocity"])
+    shape, present = tuple(map(len, nodes)), [table.find(each) for each in NAMES.values()]
+    known = [column for column in present if column is not None]
+    if name is None or (name in NAMES and len(known) == 1):
+        column = known[0]
+    else:
+        column = table.column(NAMES.get(name, key(name)))
     cells = np.asarray(np.ravel_multi_index(index, shape))
     if not len(cells) == len(np.unique(cells)) == np.prod(shape):
         raise ValueError(

@@ -1,15 +1,20 @@
 """Models in any of the supported formats."""
 
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import netcdf
+from ..arrays import as_array
 from ..grid import Grid
-from . import arrays, gridded, segy, units
+from ..model import PARAMETERS, VELOCITY
+from ..surface import on_columns
+from ..survey import Points
+from . import arrays, cf, gridded, segy, units
 from .gridded import Stored
 from .line import Line
 from .paths import PathLike, existing, head, writing
@@ -32,29 +37,38 @@ def read_model(
     dtype: str | None = None,
     line: Line | None = None,
     decimal: str | None = None,
+    parameter: str | None = None,
 ) -> tuple[np.ndarray, Grid]:
     """A model, (z, x) or (z, y, x) in m/s or kg/m³, and its grid.
 
     SEG-Y, SU, netCDF, npy, text and raw binary are told apart by their content. The result is
-    float32 unless the file holds binary float64.
+    float32 unless the file holds binary float64. Cells above the ground may be NaN.
 
     Args:
         shape: (nz, nx) or (nz, ny, nx), where the file does not hold it.
         spacing: m, where the file does not hold it, or in place of the file's.
         origin: m, in place of the file's, or of 0.
         unit: Such as "km/s", "ft/s" or "g/cm3", in place of the file's.
-        variable: The netCDF variable, if it is not velocity.
+        variable: The netCDF variable or a table's column. By default velocity, else vs, else the
+            only one. "surface" gives the depth of the ground in each column, in place of a model.
         fastest: "z" or "x": the axis along which neighbours in a raw or text file lie. By default
             z for a flat list, and x for a matrix.
         dtype: Of a raw file, such as "<i2". Floats need none.
         line: The model's x axis on the map, for SEG-Y in map coordinates.
         decimal: The decimal mark of a text file, where its numbers do not show it.
+        parameter: What the values are meant to be: "velocity", "vs" or "density". It chooses
+            among variables, and a unit of another quantity is refused.
     """
     path = existing(path)
     if fastest not in (None, "z", "x"):
         raise ValueError(f"fastest is {fastest!r}; expected 'z' or 'x'.")
     size = None if shape is None else Grid(shape, 1.0).shape
-    values, coordinates, stated, rotated = load(path, size, variable, fastest, dtype, line, decimal)
+    if variable == netcdf.SURFACE and file_format(path) == "netCDF":
+        ground = cf.read_ground(path)
+        _, grid = read_model(path, spacing=spacing, origin=origin, parameter=parameter)
+        return on_columns(grid, ground), grid
+    stored = load(path, size, variable, fastest, dtype, line, decimal, parameter)
+    values, coordinates, rotated = stored.values, stored.coordinates, stored.rotated
     if values.ndim not in (2, 3) or min(values.shape) < 2 or values.dtype.kind not in "fiu":
         raise ValueError(
             f"{path} holds {values.dtype} of shape {values.shape}; expected a model of real "
@@ -62,52 +76,72 @@ def read_model(
         )
     if size is not None:
         Grid(size, 1.0).check(values, f"model in {path}")
-    values = _in_si(path, values, unit or stated)
+    coordinates = coordinates or [None] * values.ndim
+    for axis, nodes in enumerate(coordinates):
+        if nodes is not None and len(np.unique(nodes)) == len(nodes):
+            order = np.argsort(nodes)
+            values, coordinates[axis] = values.take(order, axis), nodes[order]
+    _check_gaps(path, values, stored.grounded)
+    values = _in_si(path, values, unit or stored.unit, parameter)
     if rotated and spacing is None:
         raise ValueError(
             f"{path} is a cube whose rows do not run along x. Give line= with easting = "
             f"{rotated.easting:.2f}, northing = {rotated.northing:.2f} and azimuth = "
             f"{rotated.azimuth:.4f}, for it and for the shots and wells."
         )
-    steps, firsts = [], []
-    for axis, nodes in enumerate(coordinates or [None] * values.ndim):
-        if nodes is not None and len(np.unique(nodes)) == len(nodes):
-            order = np.argsort(nodes)
-            values, nodes = values.take(order, axis), nodes[order]
-        firsts.append(0.0 if nodes is None else nodes[0])
-        if spacing is None:
-            steps.append(_step(path, nodes, Grid(values.shape, 1.0).axes[axis]))
-    grid = Grid(
-        values.shape, steps if spacing is None else spacing, firsts if origin is None else origin
-    )
+    if spacing is None:
+        axes = Grid(values.shape, 1.0).axes
+        spacing = [_step(path, *each) for each in zip(coordinates, axes, strict=True)]
+    if origin is None:
+        origin = [0.0 if nodes is None else nodes[0] for nodes in coordinates]
+    grid = Grid(values.shape, spacing, origin)
     return np.ascontiguousarray(values), grid
 
 
 def write_model(
     path: PathLike,
-    model: Any,
+    model: ArrayLike | Mapping[str, ArrayLike],
     grid: Grid,
     *,
     variable: str = "velocity",
-    unit: str = "m/s",
+    unit: str | None = None,
     line: Line | None = None,
+    surface: ArrayLike | Points | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write a model as netCDF (.nc), SEG-Y (.sgy, .segy) or, without its grid, npy (.npy).
 
     Args:
-        variable: Its name in netCDF.
-        unit: Its unit in netCDF; the values are written as they are.
+        model: An array, or for netCDF a dict with one for each parameter, such as "vs".
+        variable: The name of a single array in netCDF.
+        unit: Its unit; the values are written as they are. By default its parameter's, or m/s.
         line: The model's x axis on the map, for SEG-Y.
+        surface: The depth of the ground in each column, m, or points on it, for netCDF.
         overwrite: Replace the file if it exists.
     """
-    grid.check(model)
-    values, suffix = np.asarray(model), Path(path).suffix.lower()
-    if suffix not in (".nc", ".sgy", ".segy", ".npy"):
+    named = dict(model) if isinstance(model, Mapping) else {variable: model}
+    named = {
+        name: as_array(values, name if len(named) > 1 else "model")
+        for name, values in named.items()
+    }
+    for name, values in named.items():
+        grid.check(values, name if len(named) > 1 else "model")
+    if (suffix := Path(path).suffix.lower()) not in (".nc", ".sgy", ".segy", ".npy"):
         raise ValueError(f"{path} ends in {suffix!r}; expected .nc, .sgy, .segy or .npy.")
+    if not named or (len(named) > 1 and unit):
+        raise ValueError("Expected one array, or several in SI units and without unit=.")
+    if suffix != ".nc" and (len(named) > 1 or surface is not None):
+        raise ValueError(
+            f"{path} can hold one array, and no surface. Write netCDF (.nc), or one file for each "
+            "parameter with NaN above the ground."
+        )
+    if taken := named.keys() & {*grid.axes, *[netcdf.SURFACE] * (surface is not None)}:
+        raise ValueError(f"{min(taken)!r} names a coordinate in the file; choose another variable.")
+    labels = {name: unit or PARAMETERS.get(name, VELOCITY).unit for name in named}
+    depths = None if surface is None else on_columns(grid, surface)
     with writing(path, overwrite) as scratch:
         if suffix == ".nc":
-            scratch.write_bytes(netcdf.encode(grid, {variable: values}, {variable: unit}))
+            scratch.write_bytes(netcdf.encode(grid, named, labels, depths))
         elif suffix == ".npy":
             with scratch.open("wb") as file:
                 np.save(file, values, allow_pickle=False)
@@ -133,6 +167,7 @@ def load(
     dtype: str | None = None,
     line: Line | None = None,
     decimal: str | None = None,
+    parameter: str | None = None,
 ) -> Stored:
     """What the file holds, before any check of its values or its grid."""
     kind = file_format(path)
@@ -143,13 +178,13 @@ def load(
     elif kind == "traces":
         return gridded.read_section(path, line)
     elif kind == "netCDF":
-        return gridded.read_netcdf(path, variable)
+        return cf.read_netcdf(path, variable, parameter)
     elif kind == "npy":
         values = arrays.read_npy(path)
     else:
         text = read_text(path, labels=None)
         if has_columns(path, text, gridded.COLUMNS):
-            nodes = gridded.parse_nodes(path, text, decimal)
+            nodes = gridded.parse_nodes(path, text, decimal, variable or parameter)
             return nodes._replace(values=nodes.values.astype(np.float32))
         values = arrays.parse_matrix(path, text, decimal).astype(np.float32)
         if values.ndim == 2:
@@ -179,19 +214,39 @@ def _matrix(
     return values.T if fastest == "z" else values
 
 
-def _in_si(path: Path, values: np.ndarray, unit: str) -> np.ndarray:
-    if bad := np.count_nonzero(~np.isfinite(values) | (values < 0)):
+def _check_gaps(path: Path, values: np.ndarray, grounded: bool) -> None:
+    """Values may be missing only from the top of a column down to the ground."""
+    air = np.logical_and.accumulate(np.isnan(values), axis=0)
+    air &= ~air[-1]
+    if bad := np.count_nonzero(~air & ~(np.isfinite(values) & (values >= 0) & (values < 1e30))):
         raise ValueError(
             f"{bad:,} of the {values.size:,} values in {path} are negative or not finite; expected "
-            "velocity or density. These may be nulls, or the file may hold seismic amplitudes."
+            "velocity or density. These may be nulls (in netCDF, fill values or values outside "
+            "valid_range), or the file may hold seismic amplitudes."
         )
-    if not unit and not 30 < values.max() < 30_000:
+    if air.any() and not grounded:
+        warnings.warn(
+            f"{air.sum():,} values at the top of {path} are missing (NaN, null or fill value). "
+            "They are taken to lie above the ground, so the solver needs surface=.",
+            stacklevel=3,
+        )
+
+
+def _in_si(path: Path, values: np.ndarray, unit: str, parameter: str | None) -> np.ndarray:
+    if not unit and not 30 < np.nanmax(values) < 30_000:
         raise ValueError(
-            f"The values in {path} reach {values.max():g}, which is not m/s or kg/m3. "
+            f"The values in {path} reach {np.nanmax(values):g}, which is not m/s or kg/m3. "
             "Give their unit, such as unit='km/s'."
         )
+    size = units.factor(unit or "m/s", _UNITS, str(path), "with unit=")
+    # Files that were written with the default unit say m/s whatever they hold.
+    if parameter in PARAMETERS and unit not in ("", "m/s"):
+        fitting = units.VELOCITY if PARAMETERS[parameter].speed else units.DENSITY
+        units.factor(
+            unit, fitting, f"{path}, read as {parameter},", "with unit=, or choose with variable="
+        )
     precision = "f8" if values.dtype.str[1:] == "f8" else "f4"
-    return values.astype(precision) * units.factor(unit or "m/s", _UNITS, str(path), "with unit=")
+    return values.astype(precision) * size
 
 
 def _step(path: Path, nodes: np.ndarray | None, axis: str) -> float:

@@ -21,7 +21,7 @@ _FORMATS |= {10: "u4", 11: "u2", 12: "u8", 16: "u1"}
 _UNREAD_FORMATS = {4: "fixed point with gain", 7: "3-byte integers", 15: "3-byte integers"}
 _FIELDS = {
     "i4": "fldr tracf offset gelev selev sdepth swdep sx sy gx gy cdpx cdpy iline xline",
-    "i2": "trid scalel scalco counit delrt sctrh",
+    "i2": "trid scalel scalco counit delrt sctrh stype",
     "u2": "ns dt",
 }
 _TYPES = {name: kind for kind, names in _FIELDS.items() for name in names.split()}
@@ -46,6 +46,7 @@ class TraceFile:
     """Of lengths, m."""
     size: int = 0
     modified: int = 0
+    polarity: int = 0
 
     def __str__(self) -> str:
         samples = "IBM float" if self.code == 1 else np.dtype(_FORMATS[self.code]).name
@@ -168,7 +169,18 @@ def _as_segy(path: Path, start: bytes, order: str) -> list[TraceFile]:
     if not any(start[3500:3502]):  # Revision 0 may hold anything where that count is.
         firsts.append(3600)
     return [
-        TraceFile(path, "SEG-Y", order, code, first, count, interval, unit, *_stamp(path))
+        TraceFile(
+            path,
+            "SEG-Y",
+            order,
+            code,
+            first,
+            count,
+            interval,
+            unit,
+            *_stamp(path),
+            field(3257, "h"),
+        )
         for first in firsts
         for count in [*filter(None, (samples, _length_at(path, first, order)))] or [0]
     ]

@@ -10,6 +10,7 @@ from segyio.su import words
 
 from ..grid import Grid
 from ..survey import Points, Survey
+from .components import SOURCE_TYPES, TRACE_KINDS
 from .line import Line
 from .paths import PathLike, writing
 
@@ -57,6 +58,10 @@ def write_gathers(
         **_with_scalar("scalel", selev=datum, sdepth=sources.z, gelev=datum - receivers.z),
         **_with_scalar("sctrh", _SHORT, delrt=survey.t0 * 1e3),
     }
+    kinds = np.concatenate([spread.component for spread in survey.receivers])
+    if (kinds != "p").any() or (sources.component != "p").any():
+        headers["trid"] = [TRACE_KINDS[name] for name in kinds]
+        headers["stype"] = [SOURCE_TYPES[name] for name in sources.component]
 
     def traces() -> Iterable[np.ndarray]:
         for number, count in enumerate(counts):
@@ -138,5 +143,5 @@ def _write(
         for index, trace in enumerate(traces):
             live = np.isfinite(trace).all()
             header = {byte: int(values[index]) for byte, values in fields.items()}
-            file.header[index] = header | {words.trid: 1 if live else 2}
+            file.header[index] = {words.trid: 1} | header | ({} if live else {words.trid: 2})
             file.trace[index] = np.array(trace if live else np.zeros(samples), np.float32)

@@ -137,3 +137,30 @@ except OSError as error:
     command = [sys.executable, "-B", "-c", script]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert (done.stdout, done.stderr, [*tmp_path.iterdir()]) == ("v.nc\n", "", [])
+
+
+def test_several_parameters_and_the_ground_survive_a_round_trip(tmp_path):
+    grid, path = Grid(MODEL.shape, 5), tmp_path / "a.nc"
+    surface = np.linspace(0, 22, 30)
+    vs = np.ma.masked_where(grid.z[:, None] < surface, MODEL / 2)
+    write_model(path, {"density": MODEL, "vs": vs}, grid, surface=surface)
+    np.testing.assert_array_equal(read_model(path)[0], vs.filled(np.nan))
+    for choice in ({"variable": "density"}, {"parameter": "density"}):
+        np.testing.assert_array_equal(read_model(path, **choice)[0], MODEL)
+    np.testing.assert_array_equal(read_model(path, variable="surface")[0], surface)
+    assert xarray.load_dataset(path).density.units == "kg/m3"
+    with pytest.raises(ValueError, match="holds density, vs; expected velocity"):
+        read_model(path, parameter="velocity")
+    with pytest.raises(ValueError, match="can hold one array"):
+        write_model(tmp_path / "a.sgy", {"density": MODEL, "vs": vs}, grid)
+
+
+def test_values_may_be_missing_only_above_the_ground(tmp_path):
+    model = MODEL.copy()
+    model[:2, 3] = np.nan
+    np.save(tmp_path / "a.npy", model)
+    with pytest.warns(UserWarning, match="2 values at the top"):
+        read_model(tmp_path / "a.npy", spacing=5)
+    np.save(tmp_path / "a.npy", model[::-1])
+    with pytest.raises(ValueError, match="2 of the 600"):
+        read_model(tmp_path / "a.npy", spacing=5)
