@@ -1,11 +1,13 @@
 """Any function of one shot, run over many shots on every core, device and process."""
 
+from .compiled import Compiled
 from .exchanges import added, agreed, anyone, each, from_first
 from .launch import cores, distribute, memory_sharers
 from .processes import alone, is_first, mine, together
 from .work import Unsummed, Work, concurrency, in_turn, on_cpu, program, stacked, total, traced_map
 
 __all__ = [
+    "Compiled",
     "Unsummed",
     "Work",
     "added",

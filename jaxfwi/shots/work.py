@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from jax import lax
 
 from . import collectives, exchanges, processes
+from .compiled import Compiled
 from .launch import cores
 
 _ACCELERATOR_BATCH = (4, 32)
@@ -77,35 +79,35 @@ def program(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     """Compile `function(inputs, shared)` for a stack of shots, of which the first `count` are real.
 
     It returns a list of results. A core takes the shots in turn, an accelerator side by side.
+    Like any `Compiled` function, it follows changes in what `function` reads.
     """
-    function = jax.jit(function)
 
-    @jax.jit
     def batched(stack: Any, count: int, shared: Any) -> list[Any]:
+        one_shot = jax.jit(lambda inputs, shared: function(inputs, shared))
         size = len(jax.tree.leaves(stack)[0])
         if size == 1:
-            return [function(_row(stack, 0), shared)]
+            return [one_shot(_row(stack, 0), shared)]
 
         def in_turn(row: Any) -> Any:
-            shapes = function.eval_shape(row[1], shared)
+            shapes = one_shot.eval_shape(row[1], shared)
             return lax.cond(
                 row[0] < count,
-                lambda: function(row[1], shared),
+                lambda: one_shot(row[1], shared),
                 lambda: jax.tree.map(jnp.zeros_like, shapes),
             )
 
         if on_cpu():
             results = lax.map(in_turn, (np.arange(size), stack))
         else:
-            results = jax.vmap(function, (0, None))(stack, shared)
+            results = jax.vmap(one_shot, (0, None))(stack, shared)
         return [_row(results, i) for i in range(size)]
 
-    return batched
+    return Compiled(batched)
 
 
 def total(work: Work) -> Any:
     """The sum over shots, taken in their order so that it is the same on every run."""
-    with processes.guarded():
+    with processes.guarded(), _held(work):
         results = _results(work) if processes.mine(work.numbers) else [_zeros(work)]
         own = reduce(_add, map(_summable, results))
         if processes.count() == 1:
@@ -117,7 +119,7 @@ def total(work: Work) -> Any:
 def stacked(work: Work) -> Any:
     """Every shot's result, along a new first axis, on every process."""
     count, rounds = len(work.numbers), -(-len(work.numbers) // processes.count())
-    with processes.guarded():
+    with processes.guarded(), _held(work):
         rows = [jax.device_get(result) for result in _results(work)] or [_zeros(work)]
         stack = jax.tree.map(lambda *x: np.stack(x + x[:1] * (rounds - len(x))), *rows)
         if processes.count() > 1:
@@ -143,6 +145,10 @@ def traced_map(function: Callable[[Any], Any], inputs: Any, at_once: int) -> jax
     return results.reshape(-1, *results.shape[2:])[:count]
 
 
+def _held(work: Work) -> AbstractContextManager[None]:
+    return work.program.held() if isinstance(work.program, Compiled) else nullcontext()
+
+
 def _summable(result: Any) -> Any:
     def unsummed(part: Any) -> bool:
         return isinstance(part, Unsummed)
@@ -152,7 +158,8 @@ def _summable(result: Any) -> Any:
 
 def _zeros(work: Work) -> Any:
     """Zeros in the shape of a shot's result."""
-    (shapes,) = jax.eval_shape(work.program, _stack([work.blank()]), 1, work.shared)
+    # Under a new name: JAX would remember the shapes that the program once gave.
+    (shapes,) = jax.eval_shape(lambda *x: work.program(*x), _stack([work.blank()]), 1, work.shared)
     return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes)
 
 
@@ -201,7 +208,9 @@ def _results(work: Work) -> Iterator[Any]:
     workers, size = (work.at_once, work.in_turn) if on_cpu() else (len(devices), work.at_once)
     turns = min(len(numbers), workers * -(-len(numbers) // (workers * size)))
     batches = [part.tolist() for part in np.array_split(np.array(numbers), turns)] if turns else []
-    shared = [jax.device_put(work.shared, device) for device in devices]
+    # Given the same NumPy object, JAX may use a copy that it made before the values changed.
+    views = jax.tree.map(lambda x: x.view() if isinstance(x, np.ndarray) else x, work.shared)
+    shared = [jax.device_put(views, device) for device in devices]
     # Other threads do not inherit `with jax.enable_x64()`.
     double = jnp.result_type(float) == np.float64
 
