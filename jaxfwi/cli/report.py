@@ -17,6 +17,7 @@ import jaxfwi as fwi
 from .. import posterior
 from ..inversion import fingerprints
 from ..inversion.checkpoint import Checkpoint, load_checkpoint
+from ..inversion.folder import same_start
 from ..inversion.models import fields
 from ..inversion.spectrum import spread_over
 from ..io.paths import writing
@@ -84,7 +85,8 @@ def _unchanged_inputs(folder: Path, checkpoint: Checkpoint) -> Inputs:
     if not (folder / RESOLVED).is_file():
         raise ValueError(f"The folder holds no {RESOLVED} to say where they are.")
     inputs = Inputs(read_job(folder / RESOLVED))
-    now = fingerprints.of_inputs(inputs.solver, inputs.observed, inputs.start)
+    start = same_start(checkpoint, inputs.start)
+    now = fingerprints.of_inputs(inputs.solver, inputs.observed, start)
     if changed := fingerprints.differences(checkpoint.inputs, now):
         raise ValueError(f"Changed since the run: {'; '.join(changed)}.")
     return inputs

@@ -8,6 +8,8 @@ import tomli_w
 
 import jaxfwi as fwi
 
+from ..inversion import automatic
+from ..inversion.folder import recalled
 from .inputs import Inputs, within
 from .job import Job, Stage
 from .structure import Structure
@@ -22,7 +24,7 @@ def choose(inputs: Inputs) -> None:
         weights = own_weights(inversion)
     arguments = inputs.solver, inputs.observed, inputs.start
     with within("inversion.stages"):
-        planned = fwi.auto_stages(*arguments, weights=weights)
+        planned, _ = automatic.planned(recalled(job.output.folder), *arguments, weights)
     # The job's own scaling takes the place of the plan's.
     kinds = {part.kind for part in inversion.preconditioner or ()}
     scaled = inversion.illumination is not None or kinds & {"depth", "illumination"}

@@ -4,15 +4,16 @@ from . import schedules
 from .automatic import auto_stages, describe_stages
 from .checkpoint import load_result
 from .cycle import invert_by_migration
-from .descent import invert
+from .driver import invert
 from .objective import Term, data_gradient, term_gradients
-from .result import Result
+from .result import Result, Scores
 from .stages import Stage
 from .weighting import Penalty
 
 __all__ = [
     "Penalty",
     "Result",
+    "Scores",
     "Stage",
     "Term",
     "auto_stages",

@@ -5,6 +5,7 @@ import json
 import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -14,10 +15,11 @@ import numpy as np
 
 from .. import posterior
 from ..grid import Grid
-from .models import Model, fields
-from .result import Result
+from ..model import Model, Parameter, fields, first_field
+from .migration import upgraded
+from .result import Result, Scores
 
-FORMAT = 1
+FORMAT = 2
 STATE = "state.npz"
 
 
@@ -30,19 +32,23 @@ class Begun(NamedTuple):
 
 
 class Checkpoint(NamedTuple):
-    """All that is needed to go on: the stages begun so far, and the leaves of the last's state."""
+    """All that is needed to go on: the stages begun so far, and the leaves of the last's state.
+
+    `recipe` is the version of the automatic stages that was current when the run began.
+    """
 
     result: Result
     inputs: dict[str, Any]
     stages: tuple[Begun, ...]
     state: dict[str, np.ndarray]
+    recipe: int
 
 
 def load_result(folder: str | PathLike) -> Result:
     """The `Result` of the finished or running inversion that has `folder` as its `output`."""
     result = load_checkpoint(folder).result
-    velocity = fields(result.model)["velocity"]
-    return replace(result, uncertainty=posterior.load(Path(folder), velocity))
+    first = first_field(result.model, result.parameters)
+    return replace(result, uncertainty=posterior.load(Path(folder), first))
 
 
 def load_checkpoint(folder: str | PathLike) -> Checkpoint:
@@ -97,14 +103,24 @@ def write(file: BinaryIO, checkpoint: Checkpoint) -> None:
         "terms": list(result.gradients),
         "inputs": checkpoint.inputs,
         "stages": [stage.fingerprint for stage in checkpoint.stages],
+        "equation": result.equation,
+        "parameters": [vars(parameter) for parameter in result.parameters],
+        "blind": result.blind,
+        "validation": result.validation,
+        "scored": list(result.scores),
+        "recipe": checkpoint.recipe,
+        "choices": result.choices,
     }
+    parts = partial(fields, parameters=result.parameters)
     arrays: dict[str, Any] = {
         "about": np.frombuffer(json.dumps(about).encode(), np.uint8),
-        "model": fields(result.model),
+        "model": parts(result.model),
         "history": list(result.history.values()),
-        "gradients": [fields(gradient) for gradient in result.gradients.values()],
-        "stages": [{"model": fields(s.model), "wavelet": s.wavelet} for s in checkpoint.stages],
+        "gradients": [parts(gradient) for gradient in result.gradients.values()],
+        "stages": [{"model": parts(s.model), "wavelet": s.wavelet} for s in checkpoint.stages],
         "state": checkpoint.state,
+        "surface": result.surface,
+        "scores": result.scores,
     }
     np.savez(file, **leaves(arrays))
 
@@ -115,7 +131,7 @@ def decode(content: bytes, path: Path) -> Checkpoint:
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
             about = json.loads(archive["about"].tobytes())
             if about["format"] <= FORMAT:
-                return _unpack(about, dict(archive))
+                return _unpack(upgraded(about), dict(archive))
     except (zipfile.BadZipFile, EOFError, KeyError, IndexError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} is damaged, or was not written by jaxfwi ({type(error).__name__}). "
@@ -128,9 +144,13 @@ def decode(content: bytes, path: Path) -> Checkpoint:
 
 
 def _unpack(about: dict[str, Any], arrays: dict[str, np.ndarray]) -> Checkpoint:
+    parameters = tuple(
+        Parameter(**given | {"limits": tuple(given["limits"])}) for given in about["parameters"]
+    )
+
     def model(prefix: str) -> Model:
         if about["fields"] is None:
-            return arrays[f"{prefix}/velocity"]
+            return arrays[f"{prefix}/{parameters[0].name}"]
         return {name: arrays[f"{prefix}/{name}"] for name in about["fields"]}
 
     stages = tuple(
@@ -146,9 +166,19 @@ def _unpack(about: dict[str, Any], arrays: dict[str, np.ndarray]) -> Checkpoint:
         start=stages[0].model,
         wavelet=stages[-1].wavelet,
         grid=Grid(**about["grid"]),
+        equation=about["equation"],
+        parameters=parameters,
+        surface=arrays.get("surface"),
+        blind=tuple(about["blind"]),
+        validation=tuple(about["validation"]),
+        scores={
+            kind: Scores(*(arrays[f"scores/{kind}/{name}"] for name in Scores._fields))
+            for kind in about["scored"]
+        },
+        choices=about["choices"],
     )
     state = {k.removeprefix("state/"): v for k, v in arrays.items() if k.startswith("state/")}
-    return Checkpoint(result, about["inputs"], stages, state)
+    return Checkpoint(result, about["inputs"], stages, state, about["recipe"])
 
 
 def _is_key(leaf: Any) -> bool:

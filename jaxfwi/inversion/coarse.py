@@ -15,9 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..grid import Grid
+from ..model import Field, Model, Parameter, fields, from_fields
 from ..resample import regrid
-from ..wave import Acoustic, records
-from .models import Model, fields, from_fields
+from ..wave import Solver, records
+from .models import grounded, named
 
 POINTS_PER_WAVELENGTH = 4.0
 """At order 8 the phase velocity is then 0.3 % off, and points between nodes are still accurate."""
@@ -47,7 +48,7 @@ def spacing_for(frequency: float, slowest: float) -> float:
     return float(f"{math.floor(spacing / unit + 1e-9) * unit:.3g}")
 
 
-def carried(solver: Acoustic, spacing: float, slowest: float) -> float:
+def carried(solver: Solver, spacing: float, slowest: float) -> float:
     """The highest frequency that cells of `spacing` and the filter before them carry, Hz."""
     return min(slowest / (POINTS_PER_WAVELENGTH * spacing), 0.5 / (_STOP * solver.survey.dt))
 
@@ -63,7 +64,7 @@ class Coarse:
         up: (coarse time, time): interpolates, and fades where the filter ran off the record.
     """
 
-    def __init__(self, solver: Acoustic, observed: Any, spacing: float, slowest: float) -> None:
+    def __init__(self, solver: Solver, observed: Any, spacing: float, slowest: float) -> None:
         self.fine, grid, survey = solver, coarse_grid(solver.grid, spacing), solver.survey
         top = self.top = carried(solver, spacing, slowest)
         self.spacing, self.slowest = spacing, slowest
@@ -76,16 +77,12 @@ class Coarse:
         inside = np.minimum(times[::-1], times if survey.t0 > 0 else np.inf).clip(0, edge) / edge
         self.up = dt * _low_pass(apart, 0.5 / dt, 6 * dt).T * np.sin(np.pi / 2 * inside) ** 2
 
-        density: Any = solver.density
-        if density is not None and not callable(density):
-            density = regrid(np.asarray(density), solver.grid, grid, slowness=False)
         with warnings.catch_warnings(action="ignore"):  # The user's solver has given them.
-            self.solver = solver.replace(
-                grid=grid,
+            self.solver = solver.on_grid(
+                grid,
                 survey=survey.replace(wavelet=self.down[0], dt=dt),
                 order=_ORDER,
                 substeps=None,
-                density=density,
                 absorbing_cells=min(solver.absorbing_cells, _ABSORBING_CELLS),
                 undo_time_dispersion=True,
             )
@@ -107,25 +104,33 @@ class Coarse:
             )
 
     def _restrict(self, model: Model) -> Model:
-        grids, parts = (self.fine.grid, self.solver.grid), dict(fields(model))
+        parameters = self.fine.parameters
+        parts = fields(grounded(self.fine, model), parameters)
+        means = {name: self._mean(parts[name], p) for name, p in named(model, parameters).items()}
+        return from_fields(means, model)
+
+    def _mean(self, field: Field, parameter: Parameter) -> Field:
+        """The mean that long waves see, such as that of 1 / v², on the coarse grid."""
+        grids, power = (self.fine.grid, self.solver.grid), parameter.average
+        if not parameter.speed:
+            return regrid(field**power, *grids, slowness=False) ** (1 / power)
         highest = self.solver.max_velocity
-        # Long waves see the mean of 1 / v².
-        squared = (highest / parts.pop("velocity")) ** 2
+        free = self.fine.surface is not None or self.fine.free_surface
+        mean = (field / highest) ** power
         for axis, (fine, coarse) in enumerate(zip(*(grid.shape for grid in grids), strict=True)):
-            weights = _averaging(fine, coarse, mirrored=axis == 0 and self.fine.free_surface)
-            squared = jnp.matmul(
-                squared.swapaxes(axis, -1), weights.T.astype(squared.dtype), precision="highest"
+            weights = _averaging(fine, coarse, mirrored=axis == 0 and free)
+            mean = jnp.matmul(
+                mean.swapaxes(axis, -1), weights.T.astype(mean.dtype), precision="highest"
             ).swapaxes(axis, -1)
-        # Neither rounding nor an edge's share may take a velocity above the solver's limit.
-        velocity = highest / jnp.sqrt(_at_least(squared, 1.0))
-        others = {name: regrid(part, *grids, slowness=False) for name, part in parts.items()}
-        return from_fields({"velocity": velocity} | others, model)
+        # Neither rounding nor an edge's share may take a speed above the solver's limit.
+        limits = sorted((1.0, (parameter.limits[0] / highest) ** power))
+        return highest * _within(mean, *limits) ** (1 / power)
 
 
-def _at_least(values: jax.Array, floor: float) -> jax.Array:
-    """The maximum, with the gradient of `values`: a cell on the limit must be able to leave it."""
+def _within(values: Field, low: float, high: float) -> jax.Array:
+    """Clipped, with the gradient of `values`: a cell on the limit must be able to leave it."""
     held = jax.lax.stop_gradient(values)
-    return jnp.maximum(held, floor) + (values - held)
+    return jnp.clip(held, low, high) + (values - held)
 
 
 def _averaging(fine: int, coarse: int, mirrored: bool) -> np.ndarray:
@@ -148,7 +153,7 @@ def _averaging(fine: int, coarse: int, mirrored: bool) -> np.ndarray:
 class _Resampled:
     """Gathers that are filtered when first read, and kept while they fit in the cache."""
 
-    def __init__(self, solver: Acoustic, observed: Any, down: np.ndarray) -> None:
+    def __init__(self, solver: Solver, observed: Any, down: np.ndarray) -> None:
         self.survey, self.observed, self.down = solver.survey, observed, down
         self.kept: dict[int, np.ndarray] = {}
 

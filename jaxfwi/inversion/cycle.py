@@ -8,12 +8,15 @@ import numpy as np
 
 from .. import imaging
 from ..misfits import Weight, least_squares, weighted
-from ..wave import Acoustic
+from ..model import Model, fields, first_field, from_fields
+from ..wave import Solver
 from ..wavelets import highest_frequency
 from ..well import Well
 from . import fingerprints
-from .loop import Iterate, Method, run
-from .models import Model, as_model, confine, fields, from_fields, on_each_field
+from .folder import recalled, same_start
+from .loop import run
+from .method import Iterate, Method
+from .models import as_model, confine, on_each_field
 from .objective import Term
 from .result import Result
 from .stages import Stage, data_weights, plan
@@ -22,7 +25,7 @@ _BANDS = (0.3, 0.45, 0.67, 1.0)
 
 
 def invert_by_migration(
-    solver: Acoustic,
+    solver: Solver,
     observed: Any,
     start: Model,
     wells: Well | Sequence[Well],
@@ -42,7 +45,7 @@ def invert_by_migration(
 ) -> Result:
     """Repeat: model the data, migrate the residual, match the image to the wells, and add it.
 
-    Only the velocity changes. Nothing makes the misfit fall, so look at the history. The
+    Only the first parameter changes. Nothing makes the misfit fall, so look at the history. The
     arguments are those of `invert`, except:
 
     Args:
@@ -55,7 +58,8 @@ def invert_by_migration(
 
     Margrave, Ferguson and Hogan (CREWES).
     """
-    start, lower, upper = confine(solver, as_model(solver, start, "start"), bounds, fixed)
+    start = same_start(recalled(output), as_model(solver, start, "start"))
+    start, lower, upper = confine(solver, start, bounds, fixed)
     wells = [wells] if isinstance(wells, Well) else wells
     imaging.calibrate(solver.grid, np.zeros(solver.grid.shape), start, wells)  # Checks the wells.
     if stages is None:
@@ -71,7 +75,7 @@ def invert_by_migration(
         tolerance=tolerance,
     )
 
-    def cycle(solver: Acoustic, stage: Stage) -> Method:
+    def cycle(solver: Solver, stage: Stage) -> Method:
         return Cycle(solver, observed, stage, (lower, upper), wells, method)
 
     planned = plan(solver, stages, iterations, defaults)
@@ -92,7 +96,7 @@ class Cycle:
 
     def __init__(
         self,
-        solver: Acoustic,
+        solver: Solver,
         observed: Any,
         stage: Stage,
         bounds: tuple[Model, Model],
@@ -106,9 +110,9 @@ class Cycle:
                     "Leave it out, or use invert."
                 )
         self.solver, self.observed, self.wells, self.migration = solver, observed, wells, migration
-        self.lower, self.upper = (fields(bound)["velocity"] for bound in bounds)
+        self.lower, self.upper = (first_field(bound, solver.parameters) for bound in bounds)
         self.stage = stage
-        self.preconditioner = on_each_field(stage.preconditioner, self.lower)
+        self.preconditioner = on_each_field(solver, stage.preconditioner, self.lower)
 
     def init(self, model: Model) -> CycleState:
         """See `Method`."""
@@ -132,8 +136,8 @@ class Cycle:
         if self.preconditioner and image.any():
             image = self.preconditioner((image / np.abs(image).max()).astype(self.lower.dtype))
         update = imaging.calibrate(self.solver.grid, image, state.model, self.wells).update
-        parts = fields(state.model)
-        parts["velocity"] = np.clip(parts["velocity"] + update, self.lower, self.upper)
+        parts, name = fields(state.model, self.solver.parameters), self.solver.parameters[0].name
+        parts[name] = np.clip(parts[name] + update, self.lower, self.upper)
         return self.start(from_fields(parts, state.model), state.migrations)
 
     def read(self, state: CycleState) -> Iterate:
@@ -145,7 +149,7 @@ class Cycle:
         """See `Method`."""
         misfit = weighted(least_squares, *data_weights(self.stage))
         return {
-            "bounds or fixed cells": fingerprints.exact([self.lower, self.upper]),
+            "bounds or fixed cells": fingerprints.rounded([self.lower, self.upper]),
             "band or data weights": fingerprints.of_misfit(
                 misfit, self.solver.survey, self.observed
             ),

@@ -1,6 +1,6 @@
 """The data term of the objective, on the solver's own grid or on a coarser one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -11,16 +11,17 @@ import numpy as np
 
 from ..misfits import Misfit, Weight, least_squares
 from ..misfits.weights import apply_weights, filtered, filtered_on_host
+from ..model import Model
 from ..shots import Unsummed
 from ..survey import Shot
-from ..wave import Acoustic
+from ..wave import Solver
 from .coarse import NEAR_CELLS, Coarse
-from .models import Model
 
 Band = tuple[float | None, float | None]
 
 _APART = 30.0
 _SAMPLED_TRACES = 48
+_SCORED_AT_ONCE = 16  # shots, whose gradients are in memory together
 
 
 class Traces(NamedTuple):
@@ -54,21 +55,29 @@ class _Settings(NamedTuple):
     times: Any = None
     dt: Any = None
     near: Any = None
+    impedance: Any = None
 
 
 @dataclass(frozen=True, eq=False)
 class DataTerm:
     """`model -> (value, gradient, Traces)`, with the model and its gradient on the solver's grid.
 
-    The weights and the misfit see the data's own samples, whichever grid models them.
+    The weights and the misfit see the data's own samples, whichever grid models them, unless
+    each says with `any_sampling = True` that it does not depend on them.
+
+    Attributes:
+        shots: Those that are summed; all by default.
+        impedance: A factor on the traces of geophones: see `balance.impedance`.
     """
 
-    solver: Acoustic
+    solver: Solver
     observed: Any
     misfit: Misfit = least_squares
     weights: tuple[Weight, ...] = ()
     band: Band | None = None
     coarse: Coarse | None = None
+    shots: Sequence[int] | None = None
+    impedance: float | None = None
 
     def __post_init__(self) -> None:
         if self.coarse and self.band:
@@ -76,13 +85,24 @@ class DataTerm:
 
     def __call__(self, model: Model, data: Any = None) -> tuple[jax.Array, Model, Traces]:
         """Evaluate the term; `data`, sampled as for `propagating`, stand in for the observed."""
-        value, gradient, traces = self._over_shots(self.propagating.sum, model, data)
+        value, gradient, traces = self._over_shots(self.propagating.sum, model, data, self.shots)
         return value, self.coarse.pull_back(model, gradient) if self.coarse else gradient, traces
 
     @property
-    def propagating(self) -> Acoustic:
+    def propagating(self) -> Solver:
         """The solver that models the shots."""
         return self.coarse.solver if self.coarse else self.solver
+
+    @property
+    def numbers(self) -> list[int]:
+        """The shots that are summed."""
+        return self.solver.survey.numbers(self.shots)
+
+    def values(self, model: Model, shots: Sequence[int]) -> np.ndarray:
+        """The misfit of each of any shots, from the program that the gradient has compiled."""
+        parts = np.array_split(shots, -(-len(shots) // _SCORED_AT_ONCE))
+        found = [self._over_shots(self.propagating.map, model, None, part)[0] for part in parts]
+        return np.concatenate(found, dtype=float)
 
     def sample(self, model: Model, shots: Any) -> tuple[np.ndarray, float]:
         """`Traces.sample` of some shots, (shot, 2, trace, time), and its sample interval."""
@@ -103,12 +123,13 @@ class DataTerm:
         survey, coarse = self.solver.survey, self.coarse
         band = self.band and (float(self.band[0] or 0), float(self.band[1] or np.inf))
         if not (coarse and band):
-            return _Settings(band)
+            return _Settings(band, impedance=self.impedance)
         up, every = coarse.up, 1
         if not self.weights:
             up, band = filtered_on_host(up, survey.dt, *band), None
-            if self.misfit is least_squares:  # Fewer samples give the same sum of squares.
-                every = max(1, int(coarse.solver.survey.dt / survey.dt))
+        # Fewer samples, each scaled up, give the same sum of squares.
+        if all(map(_takes_any_sampling, (self.misfit, *self.weights))):
+            every = max(1, int(coarse.solver.survey.dt / survey.dt))
         return _Settings(
             band,
             wavelets=np.atleast_2d(survey.wavelet @ coarse.down),
@@ -116,7 +137,12 @@ class DataTerm:
             times=survey.times[::every],
             dt=survey.dt * every,
             near=NEAR_CELLS * max(coarse.solver.grid.spacing),
+            impedance=self.impedance,
         )
+
+
+def _takes_any_sampling(function: Callable) -> bool:
+    return function is least_squares or getattr(function, "any_sampling", False)
 
 
 def check_scalar(label: str, function: Callable, *arguments: Any) -> None:
@@ -134,10 +160,13 @@ def _per_shot(misfit: Misfit, weights: tuple[Weight, ...]) -> Callable[..., tupl
         live, wavelet = shot.live.sum(), None
         if settings.up is not None:
             wavelet = settings.wavelets[shot.number % len(settings.wavelets)]
-            far = jnp.linalg.norm(shot.receivers - shot.source[None], axis=1) >= settings.near
+            far = shot.distances >= settings.near
             shot = shot._replace(times=settings.times, dt=settings.dt, live=shot.live & far)
 
         def seen(traces: jax.Array) -> jax.Array:
+            if settings.impedance is not None:
+                gains = jnp.where(shot.components > 0, settings.impedance, 1)
+                traces = traces * gains[:, None].astype(traces.dtype)
             if settings.up is not None:
                 traces = jnp.matmul(traces, settings.up.astype(traces.dtype), precision="highest")
             if weights or settings.up is not None or settings.band is not None:

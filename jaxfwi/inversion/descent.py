@@ -1,116 +1,44 @@
 """Full-waveform inversion by descent on a weighted sum of terms."""
 
-import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
-from os import PathLike
-from typing import Any, Literal, NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from .. import shots
-from ..misfits import Misfit, Weight, least_squares
-from ..optimize import LBFGS, Status, lbfgs
+from ..model import Model, first_field
+from ..optimize import LBFGS, Status
 from ..optimize.vectors import flatten
-from ..wave import Acoustic
 from . import fingerprints, illumination
-from .automatic import auto_stages, describe_stages
-from .coarse import Coarse
 from .data_term import DataTerm
-from .loop import Iterate, Method, run
-from .models import Model, as_model, confine, fields, on_each_field
+from .method import Iterate
+from .models import as_model, on_each_field
 from .objective import Objective
 from .optax_steps import OptaxSteps
-from .result import Result
 from .skipping import warn_of_skipping
-from .stages import Stage, plan, smoothed, weighted_misfit
-from .weighting import Penalty, Weighting, Weights
+from .stages import Stage, smoothed, weighted_misfit
+from .weighting import Weighting, Weights
+
+_PATIENCE = 4  # iterations without a lower misfit of the validation shots
 
 
-def invert(
-    solver: Acoustic,
-    observed: Any,
-    start: Model,
-    *,
-    penalties: Mapping[str, Penalty] | None = None,
-    bounds: Any = None,
-    fixed: Any = None,
-    iterations: int | None = None,
-    misfit: Misfit = least_squares,
-    weights: Sequence[Weight] = (),
-    preconditioner: Any = None,
-    estimate_source: Literal["all", "each"] | None = None,
-    stages: Sequence[Stage] | Literal["auto"] | None = None,
-    tolerance: float = 1e-6,
-    optimizer: Any = None,
-    on_weight_change: Literal["reweight", "restart"] = "reweight",
-    output: str | PathLike | None = None,
-    callback: Callable[[Result], Any] | None = None,
-    progress: bool = True,
-) -> Result:
-    """Find the model that minimises the data misfit plus the weighted penalties.
+class Watch(NamedTuple):
+    """The misfit of the validation shots, and the stage's best model by it.
 
-    Args:
-        solver: Models the shots.
-        observed: (shot, receiver, time), or anything whose items are (receiver, time).
-        start: Velocity, m/s, or a dict of velocity and density to invert for both.
-        penalties: Name -> `Penalty`.
-        bounds: (lower, upper) velocity, each a number, an array or None; or a dict of such pairs
-            by field. The default runs from half the slowest cell to the solver's `max_velocity`.
-        fixed: True in the cells that must keep their value; or a dict of such masks by field.
-        iterations: At most this many, in all stages together. By default 100, or what the stages
-            ask for.
-        misfit: `(predicted, observed, shot) -> scalar`.
-        weights: Data weights, `(traces, shot) -> traces`, applied to both sides of the misfit.
-        preconditioner: The linear `array -> array` S of m = S p; or a dict of them by field.
-        estimate_source: Estimate one wavelet for "all" shots, or one for "each", at every stage.
-        stages: Runs of iterations, each of which may have its own band and settings.
-            "auto" chooses them from the data: see `auto_stages`.
-        tolerance: A stage ends once five iterations change the objective by less than this
-            fraction of it.
-        optimizer: `optimize.lbfgs(...)`, the default, or any optax optimiser.
-        on_weight_change: Whether the optimiser keeps its memory when a schedule changes a weight.
-        output: A folder that holds the run after every iteration. The same call resumes it.
-        callback: Called with the `Result` so far, at the start and after each iteration. It
-            stops the run by returning True.
-        progress: False is silent.
-
-    Ctrl-C returns the best model so far.
+    Attributes:
+        latest: The misfit now.
+        lowest: The lowest of the stage.
+        since: Iterations since then.
+        best: The model then, with the values and gradients of its terms.
     """
-    if on_weight_change not in ("reweight", "restart"):
-        raise ValueError(
-            f"on_weight_change is {on_weight_change!r}; expected 'reweight' or 'restart'."
-        )
-    optimizer = lbfgs() if optimizer is None else optimizer
-    if isinstance(optimizer, LBFGS) and (optimizer.bounds or optimizer.preconditioner):
-        raise ValueError("Give the bounds and the preconditioner to invert, not to its optimizer.")
-    start, lower, upper = confine(solver, as_model(solver, start, "start"), bounds, fixed)
-    defaults = Stage(
-        weights=weights,
-        misfit=misfit,
-        penalties=penalties,
-        preconditioner=preconditioner,
-        estimate_source=estimate_source,
-        tolerance=tolerance,
-    )
 
-    if isinstance(stages, str) and stages == "auto":
-        stages = auto_stages(solver, observed, start, weights=weights)
-        if progress and shots.is_first():
-            print(describe_stages(stages), file=sys.stderr)
-    slowest = float(fields(start)["velocity"].min())
-    coarsened = cache(lambda spacing: Coarse(solver, observed, spacing, slowest))
-
-    def method(solver: Acoustic, stage: Stage) -> Method:
-        coarse = coarsened(stage.spacing) if stage.spacing else None
-        data = DataTerm(solver, observed, stage.misfit, tuple(stage.weights), stage.band, coarse)
-        restart = on_weight_change == "restart"
-        return Descent(data, stage, start, (lower, upper), optimizer, restart)
-
-    planned = plan(solver, stages, iterations, defaults)
-    return run(method, solver, observed, start, planned, output, callback, progress)
+    latest: Any
+    lowest: Any
+    since: Any
+    best: tuple[Model, np.ndarray, Model]
 
 
 class DescentState(NamedTuple):
@@ -121,12 +49,16 @@ class DescentState(NamedTuple):
         weights: Those of the terms.
         scaling: The factors for illumination, if the stage has them.
         floor: The data term at which only noise is left, if the stage knows its noise.
+        relative: The factors that make steps relative, if the stage has them.
+        watch: What the validation shots have said, if there are any.
     """
 
     optimizer: Any
     weights: Weights
     scaling: np.ndarray | None
     floor: Any
+    relative: Model | None
+    watch: Watch | None
 
 
 class Descent:
@@ -140,14 +72,21 @@ class Descent:
         bounds: tuple[Model, Model],
         optimizer: Any,
         restart: bool,
+        validation: Sequence[int] = (),
     ) -> None:
         lower, upper = self.bounds = bounds
         penalties = {} if stage.penalties is None else stage.penalties
         self.weighting = Weighting(penalties, flatten(lower) < flatten(upper))
+        if validation and "validation" in penalties:
+            raise ValueError(
+                "A penalty is named 'validation', like the history's column for the validation "
+                "shots. Give it another name."
+            )
+        self.validation = validation
         self.stage, self.first, self.misfit = stage, first, weighted_misfit(stage)
         self.objective = Objective(data, penalties, lower)
-        self.unsmoothed = on_each_field(stage.preconditioner, lower)
-        self.preconditioner = smoothed(self.unsmoothed, stage, data.solver.grid)
+        self.unsmoothed = on_each_field(data.solver, stage.preconditioner, lower)
+        self.preconditioner = smoothed(self.unsmoothed, stage, data.solver)
         self.restart, self.given = restart, optimizer
         self.optimizer = self._steps(self.preconditioner)
         self.scaled: LBFGS | OptaxSteps | None = None
@@ -155,10 +94,15 @@ class Descent:
     def init(self, model: Model) -> DescentState:
         """See `Method`."""
         terms = len(self.objective.names)
-        scaling = np.ones_like(fields(model)["velocity"]) if self.stage.illumination else None
-        floor = self.stage.noise and 0.0
+        optimizer = self.optimizer.init(model, terms)
+        first = first_field(model, self.objective.solver.parameters)
         return DescentState(
-            self.optimizer.init(model, terms), self.weighting.init(), scaling, floor
+            optimizer,
+            self.weighting.init(),
+            np.ones_like(first) if self.stage.illumination else None,
+            self.stage.noise and 0.0,
+            model if self.stage.relative else None,
+            Watch(np.inf, np.inf, 0, _point(optimizer)) if self.validation else None,
         )
 
     def start(self, model: Model) -> DescentState:
@@ -176,15 +120,19 @@ class Descent:
             # Any misfit is taken to fall in step with the residual's energy, as least squares does.
             floor = values[0] * noise / (float(traces.residual) or noise or 1.0)
         if self.stage.illumination:
-            scaling = illumination.scaling(data, model, float(traces.peak) / len(data.observed))
-        optimizer = self.init(model).optimizer._replace(value=values, grad=gradients)
-        return DescentState(optimizer, self.weighting.start(values, gradients), scaling, floor)
+            scaling = illumination.scaling(data, model, float(traces.peak) / len(data.numbers))
+        blank, weights = self.init(model), self.weighting.start(values, gradients)
+        optimizer = blank.optimizer._replace(value=values, grad=gradients)
+        relative = illumination.relative(data.solver, model) if self.stage.relative else None
+        watch = blank.watch and self._watched(blank.watch, optimizer)
+        return DescentState(optimizer, weights, scaling, floor, relative, watch)
 
     def step(self, state: DescentState) -> DescentState:
         """See `Method`."""
-        old, weights, scaling, _ = state
-        if scaling is not None and self.scaled is None:
-            self.scaled = self._steps(illumination.scaled(self.preconditioner, scaling))
+        old, weights, watch = state.optimizer, state.weights, state.watch
+        factors = [each for each in (state.scaling, state.relative) if each is not None]
+        if factors and self.scaled is None:
+            self.scaled = self._steps(reduce(illumination.scaled, factors, self.preconditioner))
         optimizer = self.scaled or self.optimizer
         if self.restart and self.weighting.jumped(weights):
             old = optimizer.restart(old)
@@ -198,11 +146,13 @@ class Descent:
         )
         if _finite(new):
             weights = self.weighting.update(weights, old.value, new.value, new.grad)
-        return state._replace(optimizer=new, weights=weights)
+            if watch and new.status == Status.MOVED:
+                watch = self._watched(watch, new)
+        return state._replace(optimizer=new, weights=weights, watch=watch)
 
     def read(self, state: DescentState) -> Iterate:
         """See `Method`."""
-        optimizer, weights, scaling, floor = state
+        optimizer, weights, scaling, floor, _, watch = state
         stop = None if _finite(optimizer) else "diverged"
         # A minimum is the end only if no schedule is about to move it.
         if optimizer.status != Status.MOVED and np.array_equal(weights.next, weights.last):
@@ -210,20 +160,31 @@ class Descent:
         terms = self.objective.split(optimizer.value, optimizer.grad, weights.last)
         fitted = floor is not None and optimizer.value[0] <= floor
         evaluations = 1 + (scaling is not None) + int(optimizer.evaluations)
-        return Iterate(optimizer.params, terms, evaluations, stop, fitted)
+        iterate = Iterate(optimizer.params, terms, evaluations, stop, fitted)
+        if not watch:
+            return iterate
+        model, values, gradients = watch.best
+        kept = Iterate(model, self.objective.split(values, gradients, weights.last), evaluations)
+        overfitted = bool(watch.since >= _PATIENCE)
+        return iterate._replace(validation=float(watch.latest), overfitted=overfitted, kept=kept)
+
+    def misfits(self, model: Model, shots: Sequence[int]) -> np.ndarray:
+        """See `Scoring`."""
+        return self.objective.data.values(jax.tree.map(jnp.asarray, model), shots)
 
     def fingerprint(self, model: Model) -> fingerprints.Fingerprint:
         """See `Method`."""
         objective, penalties = self.objective, self.weighting.penalties
         found = {
-            "bounds or fixed cells": fingerprints.exact(self.bounds),
+            "bounds or fixed cells": fingerprints.rounded(self.bounds),
             "misfit, band or data weights": fingerprints.of_misfit(
                 self.misfit, objective.solver.survey, objective.data.observed
             ),
             "spacing": str(float(self.stage.spacing or 0)),
             "noise": str(float(self.stage.noise or 0)),
             "illumination": str(bool(self.stage.illumination)),
-            "smoothing": fingerprints.exact(self.stage.smoothing),
+            "relative": str(bool(self.stage.relative)),
+            "smoothing": fingerprints.rounded(self.stage.smoothing),
             "preconditioner": fingerprints.of_operator(self.unsmoothed, model),
             "optimizer": fingerprints.of_optimizer(self.optimizer, model),
             "on_weight_change": str(self.restart),
@@ -231,17 +192,28 @@ class Descent:
         }
         found["stage's start"] = "none"
         if self.stage.start is not None:
-            change = jax.tree.map(np.subtract, self.stage.start, model)
+            given = as_model(objective.solver, self.stage.start, "stage's start")
+            change = jax.tree.map(np.subtract, given, model)
             found["stage's start"] = fingerprints.sketches(change)
         for (name, penalty), term in zip(penalties.items(), objective.penalties, strict=True):
             found[f"penalty {name!r}"] = fingerprints.of_function(term, model)
             found[f"weight or schedule of {name!r}"] = fingerprints.of_weight(penalty)
         return found
 
+    def _watched(self, watch: Watch, optimizer: Any) -> Watch:
+        value = self.misfits(optimizer.params, self.validation).sum()
+        if value < watch.lowest or watch.lowest == np.inf:
+            return Watch(value, value, 0, _point(optimizer))
+        return watch._replace(latest=value, since=watch.since + 1)
+
     def _steps(self, preconditioner: Callable | None) -> LBFGS | OptaxSteps:
         if isinstance(self.given, LBFGS):
             return replace(self.given, bounds=self.bounds, preconditioner=preconditioner)
         return OptaxSteps(self.given, self.bounds, preconditioner)
+
+
+def _point(optimizer: Any) -> tuple[Model, np.ndarray, Model]:
+    return optimizer.params, optimizer.value, optimizer.grad
 
 
 def _finite(state: Any) -> bool:

@@ -1,44 +1,77 @@
 """Recognising the set-up of a run again.
 
-Inputs are known by a hash. A function is known by what it computes on a seeded probe: a list of
-sketches, each the norm of one output and four random projections of it. Two sketches match when
-they differ by less than 1e-4 of that norm, so rounding, and with it the version of JAX, does not
-matter. Everything here is part of the run folder's format: changing a probe orphans old runs.
+Arrays are known by a few sums, which rounding hardly changes. A function is known by what it
+computes on a seeded probe: a list of sketches, each the norm of one output and four random
+projections of it. Two sketches match when they differ by less than 1e-4 of that norm, so the
+version of JAX does not matter. Everything here is part of the run folder's format: changing a probe
+orphans old runs.
 """
 
 import dataclasses
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
 import numpy as np
 
 from .. import shots
+from ..arrays import as_array
+from ..model import PARAMETERS, Model, first_field
 from ..optimize import LBFGS
 from ..optimize.vectors import dot, flatten, unflatten
 from ..survey import Survey
-from ..wave import Acoustic
-from .models import Model, fields
+from ..wave import Solver
 from .schedules import Signals
 from .weighting import Penalty, rule_of
 
 Fingerprint = dict[str, Any]
-"""What a message calls each part of the set-up -> a string, or a list of sketches."""
+"""What a message calls each part of the set-up -> a string, sketches, or what `rounded` gives."""
 
+ROUNDING = 5e-6
+"""Arrays that differ by less than this share may be one computation on two processors."""
+
+_DOUBLE = 1e-12  # The same for positions and times, which are never held in float32.
 _TOLERANCE = 1e-4
 
 
 def differences(old: Fingerprint, new: Fingerprint) -> list[str]:
     """The names of the parts that both have, but not alike."""
+    return [name for name in old if name in new and not _same(old[name], new[name])]
 
-    def same(a: Any, b: Any) -> bool:
-        if isinstance(a, str) or isinstance(b, str) or np.shape(a) != np.shape(b):
-            return a == b
-        a, b = np.array(a), np.array(b)
-        return bool(np.all(np.abs(a - b) <= _TOLERANCE * a[:, :1]))
 
-    return [name for name in old if name in new and not same(old[name], new[name])]
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(new, dict):
+        if not isinstance(old, dict):  # Format 1 has only the hash.
+            return old == new["hash"]
+        return old["outline"] == new["outline"] and _close(old["sums"], new["sums"], new["within"])
+    if isinstance(old, str | dict) or isinstance(new, str):
+        return old == new
+    return _close(old, new, _TOLERANCE)
+
+
+def _close(old: list, new: list, tolerance: float) -> bool:
+    """Whether each row of sketches agrees to this share of its first entry, the norm."""
+    a, b = np.array(old, ndmin=2), np.array(new, ndmin=2)
+    return a.shape == b.shape and bool(np.all(np.abs(a - b) <= tolerance * a[:, :1]))
+
+
+def rounded(tree: Any, within: float = ROUNDING) -> dict[str, Any]:
+    """Arrays, known up to rounding: by their peaks, and by their sums under random signs.
+
+    Their shapes, and where they are not finite, must be the same exactly.
+    """
+    arrays, sums = [np.asarray(leaf, float) for leaf in jax.tree.leaves(tree)], []
+    for array in arrays:
+        table = np.where(np.isfinite(array), array, 0).reshape(-1, *array.shape[-1:] or (1,))
+        rows, columns = (
+            np.sign(_noise((4, count), seed)) for seed, count in enumerate(table.shape)
+        )
+        signed = np.sum(rows.T * (table @ columns.T), axis=0)
+        peak = float(np.abs(table).max(initial=0))
+        sums += [[float(np.linalg.norm(table)), *signed.tolist()], [peak, 0, 0, 0, 0]]
+    outline = exact([np.where(np.isfinite(array), 0, array) for array in arrays])
+    return {"hash": exact(arrays), "outline": outline, "sums": sums, "within": within}
 
 
 def exact(tree: Any) -> str:
@@ -51,33 +84,51 @@ def exact(tree: Any) -> str:
     return digest.hexdigest()
 
 
-def of_inputs(solver: Acoustic, observed: Any, start: Model) -> Fingerprint:
+def of_inputs(solver: Solver, observed: Any, start: Model) -> Fingerprint:
     """All that every stage shares. The engine and the memory budget change no result."""
-    grid, survey, density = solver.grid, solver.survey, solver.density
-    positions = [points.coordinates for points in (survey.sources, *survey.receivers)]
-    apart = ("grid", "survey", "density", "engine", "memory")
-    settings = {f.name: getattr(solver, f.name) for f in dataclasses.fields(solver)}
-    velocity = fields(start)["velocity"]
+    grid, survey = solver.grid, solver.survey
+    stations = (survey.sources, *survey.receivers)
+    components = [points.component.tolist() for points in stations]
+    pressure = all(set(each) == {"p"} for each in components)
+    first = first_field(start, solver.parameters)
+    positions = [points.coordinates for points in stations]
+
+    def setting(value: Any) -> Any:
+        if callable(value):
+            return of_function(value, first)
+        return value if isinstance(value, str) else rounded(value)
+
+    settings = {
+        field.name if field.name in PARAMETERS else f"solver's {field.name}": field.name
+        for field in dataclasses.fields(solver)
+        if field.name not in ("grid", "survey", "surface", "engine", "memory")
+    }
     return {
-        "observed data": exact_data(observed),
+        "equation": solver.equation,
+        "observed data": of_data(observed),
         "start": exact(start),
-        "precision": str(velocity.dtype),
-        "grid": exact([grid.shape, grid.spacing, grid.origin]),
-        "geometry": exact(positions),
-        "time sampling": exact([survey.dt, survey.t0, survey.shape]),
+        "precision": str(first.dtype),
+        "grid": rounded([grid.shape, grid.spacing, grid.origin], _DOUBLE),
+        "surface": "none" if solver.surface is None else rounded(solver.surface),
+        "geometry": rounded(np.concatenate(positions).T, _DOUBLE)
+        | {"hash": exact(positions), "outline": exact(list(map(len, positions)))},
+        "components": "p" if pressure else _digest(map(str, components)),
+        "time sampling": rounded([survey.dt, survey.t0, survey.shape], _DOUBLE),
         "wavelet": sketches(survey.wavelet),
-        "density": of_function(density, velocity) if callable(density) else exact(density),
-    } | {
-        f"solver's {name}": value if isinstance(value, str) else exact(value)
-        for name, value in settings.items()
-        if name not in apart
+    } | {label: setting(getattr(solver, name)) for label, name in settings.items()}
+
+
+def of_data(observed: Any) -> dict[str, Any]:
+    """`rounded` for the data, with one shot in memory at a time."""
+    found = shots.each(lambda i: rounded(as_array(observed[i], "data")), range(len(observed)))
+    return {key: _digest(shot[key] for shot in found) for key in ("hash", "outline")} | {
+        "sums": [row for shot in found for row in shot["sums"]],
+        "within": ROUNDING,
     }
 
 
-def exact_data(observed: Any) -> str:
-    """A hash of the data that holds one shot in memory at a time."""
-    hashes = shots.each(lambda i: exact(np.asarray(observed[i])), range(len(observed)))
-    return hashlib.sha256("".join(hashes).encode()).hexdigest()
+def _digest(texts: Iterable[str]) -> str:
+    return hashlib.sha256("".join(texts).encode()).hexdigest()
 
 
 def sketches(tree: Any) -> list[list[float]]:
@@ -108,7 +159,7 @@ def of_misfit(misfit: Callable, survey: Survey, observed: Any) -> Any:
     """The value and gradient of a misfit, shot by shot, on noise as strong as the first shot."""
 
     def strongest(number: int) -> float:
-        gather = np.nan_to_num(np.asarray(observed[number], float), posinf=0, neginf=0)
+        gather = np.nan_to_num(as_array(observed[number], "data", float), posinf=0, neginf=0)
         return float(np.abs(gather).max())
 
     peak = shots.each(strongest, [0])[0] or 1.0

@@ -8,16 +8,18 @@ import platform
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import metadata
+from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
 import filelock
+import jax
 import numpy as np
 
 from .. import __version__, netcdf, shots
+from ..model import Model, fields
 from .checkpoint import FORMAT, STATE, Checkpoint, decode, write
-from .fingerprints import Fingerprint, differences
-from .models import UNITS, fields
+from .fingerprints import ROUNDING, Fingerprint, differences
 from .result import Result
 
 
@@ -58,6 +60,28 @@ def opened(
         yield fingerprint, stored
 
 
+def recalled(output: str | PathLike | None) -> Checkpoint | None:
+    """The run that `output` holds, if any, for what must be known before it is opened."""
+    if output is None:
+        return None
+    path = Path(output).expanduser() / STATE
+    content = shots.from_first(lambda: path.read_bytes() if path.is_file() else b"new")
+    return None if content == b"new" else decode(content, path)
+
+
+def same_start(stored: Checkpoint | None, start: Model) -> Model:
+    """The stored run's start if `start` differs from it only by rounding; otherwise `start`."""
+    if stored is None or jax.tree.structure(start) != jax.tree.structure(stored.result.start):
+        return start
+
+    def close(new: np.ndarray, old: np.ndarray) -> bool:
+        alike = (new.shape, new.dtype) == (old.shape, old.dtype)
+        return alike and np.allclose(new, old, rtol=ROUNDING, atol=0)
+
+    old = stored.result.start
+    return old if jax.tree.all(jax.tree.map(close, start, old)) else start
+
+
 def refuse_changes(folder: Path, changed: list[str]) -> None:
     """Raise `ValueError` if anything has changed."""
     if changed:
@@ -79,10 +103,12 @@ def save(folder: Path, checkpoint: Checkpoint) -> None:
 
 def export(folder: Path, result: Result) -> None:
     """Write the models, the wavelet and the versions, which only other programs read."""
+    units = {parameter.name: parameter.unit for parameter in result.parameters}
     if shots.is_first():
         for name, model in (("model.nc", result.model), ("start.nc", result.start)):
+            arrays = fields(model, result.parameters)
             with _replacing(folder / name) as file:
-                file.write(netcdf.encode(result.grid, fields(model), UNITS))
+                file.write(netcdf.encode(result.grid, arrays, units, result.surface))
         with _replacing(folder / "wavelet.npy") as file:
             np.save(file, result.wavelet)
         versions = {"format": FORMAT, "jaxfwi": __version__, "python": platform.python_version()}

@@ -7,9 +7,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..arrays import as_array
 from ..misfits import least_squares
+from ..model import Model, fields, first_field, from_fields
+from ..wave import Solver
 from .data_term import DataTerm
-from .models import Model, fields
+from .models import grounded, named
 
 _LOUD = 1e3
 # The width of the smoothing, as a share of the grid's shortest side.
@@ -31,22 +34,36 @@ def scaling(term: DataTerm, model: Model, peak: float) -> np.ndarray:
     if term.coarse and term.band:  # The shorter the waves, the less speckle the noise leaves.
         term = replace(term, band=(term.band[0], term.coarse.top))
     noise = _Noise((term.coarse or term).observed, _LOUD * peak)
-    gradient = fields(replace(term, misfit=least_squares)(model, noise)[1])["velocity"]
+    slopes = replace(term, misfit=least_squares)(model, noise)[1]
+    gradient = first_field(slopes, term.solver.parameters)
     width = _WIDTH * np.min(np.multiply(grid.shape, grid.spacing)) / np.array(grid.spacing)
-    power = np.asarray(gradient, float)[(slice(1, -1),) * grid.ndim] ** 2
+    # A cell on the edge also stands for the absorbing layer behind it, and so is left out.
+    inner, ground = (slice(1, -1),) * grid.ndim, ~term.solver.air
+    power = np.asarray(gradient, float)[inner] ** 2
     if not power.any():
         return np.ones(grid.shape, gradient.dtype)
-    # A cell on the edge also stands for the absorbing layer behind it, and so is left out.
-    diagonal = np.pad(gaussian_filter(power, width), 1, "edge")
-    return ((diagonal / np.median(diagonal[diagonal > 0]) + _FLOOR) ** -_POWER).astype(
-        gradient.dtype
-    )
+    share = gaussian_filter(ground[inner].astype(float), width)
+    diagonal = np.pad(gaussian_filter(power, width) / np.where(share > 0, share, 1), 1, "edge")
+    typical = np.median(diagonal[ground & (diagonal > 0)])
+    return ((diagonal / typical + _FLOOR) ** -_POWER).astype(gradient.dtype)
 
 
-def scaled(preconditioner: Callable | None, factors: np.ndarray) -> Callable[[Model], Model]:
-    """The preconditioner, and then the factors on every field."""
+def relative(solver: Solver, model: Model) -> Model:
+    """For each field, the factors (m / median(m))^scale, with its `Parameter.scale`."""
+    parts, ground = fields(grounded(solver, model), solver.parameters), ~solver.air
+    factors = {
+        name: (parts[name] / np.median(parts[name][ground])) ** parameter.scale
+        for name, parameter in named(model, solver.parameters).items()
+    }
+    return from_fields(factors, model)
+
+
+def scaled(preconditioner: Callable | None, factors: Model) -> Callable[[Model], Model]:
+    """The preconditioner, and then the factors: one array for all fields, or one for each."""
     first = preconditioner or (lambda model: model)
-    return lambda model: jax.tree.map(lambda field: field * factors, first(model))
+    return lambda model: jax.tree.map(
+        lambda factor, part: jax.tree.map(lambda field: field * factor, part), factors, first(model)
+    )
 
 
 @dataclass(frozen=True)
@@ -60,6 +77,6 @@ class _Noise:
         return len(self.like)
 
     def __getitem__(self, number: int) -> np.ndarray:
-        gather = np.asarray(self.like[number])
+        gather = as_array(self.like[number], "data")
         signs = 2.0 * np.random.RandomState(number).randint(2, size=gather.shape) - 1
         return np.where(np.isfinite(gather), self.amplitude * signs, np.nan)

@@ -1,100 +1,85 @@
 """The loop that every method shares: stages, history, progress, saving and resuming."""
 
+import json
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 
-from .. import misfits, shots
-from ..wave import Acoustic
+from .. import shots
+from ..model import Model, first_field
+from ..wave import Solver
+from .automatic import RECIPE
 from .checkpoint import Begun, Checkpoint, leaves, restore
 from .fingerprints import Fingerprint, differences, of_inputs
 from .folder import export, opened, refuse_changes, save
-from .models import Model, fields
-from .objective import Term
+from .held_out import Split
+from .method import Iterate, Method
 from .progress import display
-from .result import Result, empty_history, with_row
+from .result import Result, Scores, empty_history, with_row
+from .scoring import scores
+from .sources import estimated, with_wavelet
 from .stages import Plan, Stage, iterations_in, rebuilt
 
 # Writing netCDF after every iteration would take as long as all else outside the solver.
 _EXPORT_SECONDS = 3.0
 
 
-class Iterate(NamedTuple):
-    """What the loop needs to know of a method's state.
-
-    Attributes:
-        model: The model, on the solver's grid.
-        terms: The terms of the objective there, "data" first.
-        evaluations: Gradients, or their like, computed in this stage.
-        stop: If the last step was not an iteration and no other will be, the status to end with.
-        fitted: Only noise is left to fit.
-    """
-
-    model: Model
-    terms: dict[str, Term]
-    evaluations: int
-    stop: str | None = None
-    fitted: bool = False
-
-
-class Method(Protocol):
-    """The iterations of one stage. Its state is a pytree of arrays, and holds all that changes."""
-
-    def init(self, model: Model) -> Any:
-        """A state with the right structure, at no cost."""
-
-    def start(self, model: Model) -> Any:
-        """The state at the stage's first model."""
-
-    def step(self, state: Any) -> Any:
-        """The state one iteration on."""
-
-    def read(self, state: Any) -> Iterate:
-        """What a state holds."""
-
-    def fingerprint(self, model: Model) -> Fingerprint:
-        """All that the iterations depend on besides the solver, the data and `model`."""
-
-
-def run(
-    method: Callable[[Acoustic, Stage], Method],
-    solver: Acoustic,
-    observed: Any,
-    start: Model,
-    plan: Plan,
-    output: str | PathLike | None,
-    callback: Callable[[Result], Any] | None,
-    progress: bool,
-) -> Result:
-    """Run or resume the plan, with `method(solver, stage)` for the iterations of each stage."""
+def check_shots(solver: Solver, observed: Any) -> None:
+    """Raise `ValueError` unless the data hold one item for each shot."""
     if not hasattr(observed, "__len__") or len(observed) != len(solver.survey):
         found = f"{len(observed)} shots" if hasattr(observed, "__len__") else "no shots"
         raise ValueError(
             f"The observed data hold {found}; expected (shot, receiver, time) = "
             f"{solver.survey.shape}."
         )
+
+
+def run(
+    method: Callable[[Solver, Stage], Method],
+    solver: Solver,
+    observed: Any,
+    start: Model,
+    plan: Plan,
+    output: str | PathLike | None,
+    callback: Callable[[Result], Any] | None,
+    progress: bool,
+    held: Split | None = None,
+    choices: Mapping[str, Any] | None = None,
+) -> Result:
+    """Run or resume the plan, with `method(solver, stage)` for the iterations of each stage."""
+    check_shots(solver, observed)
+    held = held or Split(tuple(range(len(solver.survey))))
     for stage in plan.stages[1:]:
         method(solver, stage)  # A mistake in a late stage should not wait hours to be found.
     folder = None if output is None else Path(output).expanduser()
     blank = Result(
-        start, empty_history(), 0, "running", {}, start, solver.survey.wavelet, solver.grid
+        *(start, empty_history(), 0, "running", {}, start, solver.survey.wavelet, solver.grid),
+        equation=solver.equation,
+        parameters=tuple(solver.parameters),
+        surface=solver.surface,
+        blind=held.blind,
+        validation=held.validation,
+        choices=_as_stored(choices or {}),
     )
-    loop = _Loop(method, solver, observed, plan, folder, Checkpoint(blank, {}, (), {}))
+    loop = _Loop(
+        method, solver, observed, plan, folder, held, Checkpoint(blank, {}, (), {}, RECIPE)
+    )
+    apart = {"blind shots": str(held.blind), "validation shots": str(held.validation)}
     with ExitStack() as stack:
         show = stack.enter_context(display(plan, progress))
         try:
             with shots.together():
                 if folder:
                     inputs, stored = stack.enter_context(
-                        opened(folder, lambda: of_inputs(solver, observed, start))
+                        opened(folder, lambda: of_inputs(solver, observed, start) | apart)
                     )
-                    loop.now = stored or loop.now._replace(inputs=inputs)
+                    loop.now = _joined(stored, loop.now._replace(inputs=inputs))
                 for result in loop.iterate():
                     show(result)
                     answer = callback(result) if callback else None
@@ -110,20 +95,42 @@ def run(
     return result
 
 
+def _as_stored(choices: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        return json.loads(json.dumps(dict(choices)))
+    except TypeError as error:
+        raise ValueError(
+            f"The choices cannot be stored ({error}); expected text, numbers, lists and dicts."
+        ) from None
+
+
+def _joined(stored: Checkpoint | None, new: Checkpoint) -> Checkpoint:
+    """The stored run, if there is one, with whatever only the new call records."""
+    if stored is None:
+        return new
+    choices = new.result.choices | stored.result.choices
+    hashes = {name for name, part in stored.inputs.items() if isinstance(part, str)}
+    inputs = stored.inputs | {k: v for k, v in new.inputs.items() if k in hashes}
+    return stored._replace(result=replace(stored.result, choices=choices), inputs=inputs)
+
+
 class _Loop:
     """`now` is replaced whole, so that it is consistent wherever an interrupt arrives."""
 
     def __init__(
         self,
-        method: Callable[[Acoustic, Stage], Method],
-        solver: Acoustic,
+        method: Callable[[Solver, Stage], Method],
+        solver: Solver,
         observed: Any,
         plan: Plan,
         folder: Path | None,
+        held: Split,
         now: Checkpoint,
     ) -> None:
         self.method, self.solver, self.observed = method, solver, observed
-        self.plan, self.folder, self.now = plan, folder, now
+        self.plan, self.folder, self.held, self.now = plan, folder, held, now
+        self.stage = plan.stages[0]  # The latest, as rebuilt.
+        self.kept: Iterate | None = None
         self.best: Iterate | None = None
         self.exported = -np.inf
         self.clock = time.monotonic()
@@ -142,10 +149,13 @@ class _Loop:
             ending = before.stop or self.plan.ending(index, result.history)
             if ending is None and before.fitted:
                 ending = "noise"
+            if ending is None and before.overfitted:
+                ending = "validation"
             if ending is None:
                 state = shots.agreed(method.step(state))
                 after = method.read(state)
-                self._record(self.now, after, state, after.evaluations - before.evaluations)
+                evaluations = after.evaluations - before.evaluations
+                self._record(self.now, before.model, after, state, evaluations)
                 if after.stop is None:
                     yield self.now.result
             elif ending == "diverged" or index + 1 == len(self.plan.stages):
@@ -157,34 +167,40 @@ class _Loop:
 
     def finish(self, status: str) -> None:
         """Record why the run ends."""
-        result = self.best_result() if status == "diverged" else self.now.result
+        result = self.best_result() if status == "diverged" else self._ended()
+        if status != "interrupted" and not result.scores:
+            result = replace(result, scores=self._scores(result))
         self._save(self.now._replace(result=replace(result, status=status)))
 
     def best_result(self) -> Result:
         """The result, with the model of this stage that is lowest under the latest weights."""
-        return _showing(self.now.result, self.best) if self.best else self.now.result
+        best = self.kept or self.best
+        return _showing(self.now.result, best) if best else self.now.result
+
+    def _ended(self) -> Result:
+        """The result with the model that the stage hands on."""
+        return _showing(self.now.result, self.kept) if self.kept else self.now.result
+
+    def _scores(self, result: Result) -> dict[str, Scores]:
+        begun = self.plan.stages[: len(self.now.stages)]
+        source = next((stage for stage in reversed(begun) if stage.estimate_source), None)
+        return scores(
+            self.method, self.solver, self.observed, result, self.held, self.stage, source
+        )
 
     def _begin(self) -> tuple[Method, Any]:
-        index, result = len(self.now.stages), self.now.result
+        index, result = len(self.now.stages), self._ended()
         stage, wavelet = self.plan.stages[index], result.wavelet
         if stage.estimate_source:
-            # Not in the stage's band: later stages may keep this wavelet, and need all of it.
-            wavelet = np.asarray(
-                misfits.estimate_source(
-                    self.solver,
-                    result.model,
-                    self.observed,
-                    per_shot=stage.estimate_source == "each",
-                    weights=stage.weights,
-                )
-            )
+            groups = self.held.fitted, self.held.validation
+            wavelet = estimated(self.solver, result.model, self.observed, stage, *groups)
         method, fingerprint = self._set_up(index, result.model, wavelet)
         state = shots.agreed(method.start(result.model))
         stages = (*self.now.stages, Begun(result.model, wavelet, fingerprint))
         first = method.read(state)
         self.best = None
         now = self.now._replace(stages=stages, result=replace(result, wavelet=wavelet))
-        self._record(now, first, state, first.evaluations, row=index == 0)
+        self._record(now, result.model, first, state, first.evaluations, row=index == 0)
         return method, state
 
     def _resume(self) -> tuple[Method, Any]:
@@ -200,13 +216,15 @@ class _Loop:
             where = f" in stage {index + 1}" if len(planned) > 1 else ""
             refuse_changes(self.folder, [name + where for name in changed])
         self.clock = time.monotonic()
-        return method, restore(self.now.state, method.init(begun.model))
+        state = restore(self.now.state, method.init(begun.model))
+        self.kept = method.read(state).kept
+        return method, state
 
     def _set_up(self, index: int, model: Model, wavelet: np.ndarray) -> tuple[Method, Fingerprint]:
-        solver, stage = self.solver, self.plan.stages[index]
-        if not np.array_equal(wavelet, solver.survey.wavelet):
-            solver = self.solver = solver.replace(survey=solver.survey.replace(wavelet=wavelet))
-        method = self.method(solver, rebuilt(stage, solver, model))
+        solver = self.solver = with_wavelet(self.solver, wavelet)
+        stage = self.plan.stages[index]
+        self.stage = rebuilt(stage, solver, model)
+        method = self.method(solver, self.stage)
         if not self.folder:
             return method, {}
         earlier = [
@@ -219,17 +237,25 @@ class _Loop:
         }
 
     def _record(
-        self, now: Checkpoint, iterate: Iterate, state: Any, evaluations: int, row: bool = True
+        self,
+        now: Checkpoint,
+        before: Model,
+        iterate: Iterate,
+        state: Any,
+        evaluations: int,
+        row: bool = True,
     ) -> None:
-        old = now.result
-        result = replace(old, evaluations=old.evaluations + evaluations, status="running")
+        old, self.kept = now.result, iterate.kept
+        result = replace(
+            old, evaluations=old.evaluations + evaluations, status="running", scores={}
+        )
         if iterate.stop is None:
             result = _showing(result, iterate)
             if not self.best or _total(iterate, iterate) <= _total(self.best, iterate):
                 self.best = iterate
         if iterate.stop is None and row:
             began, self.clock = self.clock, time.monotonic()
-            change = fields(iterate.model)["velocity"] - fields(old.model)["velocity"]
+            change = np.subtract(*(first_field(m, old.parameters) for m in (iterate.model, before)))
             columns = {
                 "iteration": len(old.history["iteration"]),
                 "stage": len(now.stages) - 1,
@@ -238,6 +264,8 @@ class _Loop:
                 "objective": _total(iterate, iterate),
                 "step": np.abs(change).max(),
             }
+            if iterate.validation is not None:
+                columns["validation"] = iterate.validation
             for name, term in iterate.terms.items():
                 columns |= {name: term.value, f"{name}_weight": term.weight}
             del columns["data_weight"]

@@ -1,50 +1,70 @@
 """Models, and the box that an inversion keeps them in."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .. import model as vocabulary
+from .. import surface
+from ..arrays import as_array
+from ..model import PARAMETERS, Field, Model, Parameter, first_field, from_fields, plain
 from ..optimize.vectors import box, flatten, unflatten
-from ..wave import Acoustic
+from ..wave import Solver
 
-Model = Any
-"""A velocity array, or a dict {"velocity": ..., "density": ...}."""
-
-UNITS = {"velocity": "m/s", "density": "kg/m3"}
-
-
-def fields(model: Model) -> dict[str, Any]:
-    """The model as a dict, whichever form it has."""
-    return dict(model) if isinstance(model, Mapping) else {"velocity": model}
+Pair: TypeAlias = Sequence[ArrayLike | None]
+Bounds: TypeAlias = Pair | Mapping[str, Pair | None] | None
+Fixed: TypeAlias = ArrayLike | Mapping[str, ArrayLike | None] | None
 
 
-def from_fields(parts: dict[str, Any], like: Model) -> Model:
-    """The inverse of `fields`."""
-    return parts if isinstance(like, Mapping) else parts["velocity"]
+def fields(model: Any, parameters: Sequence[Parameter] = tuple(PARAMETERS.values())) -> dict:
+    """`model.fields`, for callers that have no solver: a bare array is then a velocity."""
+    return vocabulary.fields(model, parameters)
 
 
-def as_model(solver: Acoustic, model: Model, name: str) -> Model:
-    """A checked copy on the host, in the precision that JAX will compute it in."""
-    parts = {key: np.asarray(part) for key, part in fields(model).items()}
-    solver.check(from_fields(parts, model), name)
-    velocity = parts["velocity"].dtype
-    single = velocity.kind == "f" and velocity.itemsize <= 4
-    dtype = np.float32 if single else jnp.result_type(float)
-    return from_fields({key: parts[key].astype(dtype) for key in sorted(parts)}, model)
+def named(model: Model, parameters: Sequence[Parameter]) -> dict[str, Parameter]:
+    """The parameter of each field that the model holds."""
+    known = {parameter.name: parameter for parameter in parameters}
+    return {name: known[name] for name in fields(model, parameters)}
 
 
-def confine(solver: Acoustic, start: Model, bounds: Any, fixed: Any) -> tuple[Model, Model, Model]:
+def grounded(solver: Solver, model: Model) -> Model:
+    """The model with the top of each column in place of the air above it. JAX can trace it."""
+    return jax.tree.map(lambda field: surface.filled(solver.grid, field, solver.surface), model)
+
+
+def surface_aware(solver: Solver, function: Callable) -> Callable:
+    """A penalty or preconditioner that ends at the solver's ground, if it has a way to: `below`."""
+    below = None if solver.surface is None else getattr(function, "below", None)
+    return below(solver.surface) if below else function
+
+
+def as_model(solver: Solver, model: Model, name: str) -> Model:
+    """A checked copy on the host, finite in the air too, in the precision that JAX will use."""
+    model = jax.tree.map(np.asarray, plain(model, name))
+    solver.check(model, name)
+    given = first_field(model, solver.parameters).dtype
+    dtype = np.float32 if given.kind == "f" and given.itemsize <= 4 else jnp.result_type(float)
+    return jax.tree.map(
+        lambda field, filled: np.where(np.isfinite(field), field, filled).astype(dtype),
+        model,
+        grounded(solver, model),
+    )
+
+
+def confine(
+    solver: Solver, start: Model, bounds: Bounds, fixed: Fixed
+) -> tuple[Model, Model, Model]:
     """The start and its lower and upper bounds, cell by cell. Both bounds hold a fixed cell.
 
-    `bounds` is a pair for the velocity, or a dict of pairs; `fixed` is a mask for all fields, or
-    a dict of masks. By default velocity may go from half its smallest value to the solver's
-    `max_velocity`, and density from half its smallest value to twice its largest.
+    `bounds` is a pair for the first parameter, or a dict of pairs; `fixed` is a mask for all
+    fields, or a dict of masks. The air is always fixed. By default a field may fall to half its
+    smallest value, and rise to twice its largest or, if it is a speed, to `max_velocity`.
     """
-    parts = fields(start)
-    pairs = fields(bounds)
+    parts, pairs = (fields(each, solver.parameters) for each in (start, bounds))
     masks = fixed if isinstance(fixed, Mapping) else dict.fromkeys(parts, fixed)
     for key in (*pairs, *masks):
         if key not in parts:
@@ -52,19 +72,23 @@ def confine(solver: Acoustic, start: Model, bounds: Any, fixed: Any) -> tuple[Mo
                 f"bounds or fixed names {key!r}, but the model holds only {', '.join(parts)}."
             )
     boxes = {
-        key: _confine(solver, key, parts[key], pairs.get(key), masks.get(key)) for key in parts
+        key: _confine(solver, parameter, parts[key], pairs.get(key), masks.get(key))
+        for key, parameter in named(start, solver.parameters).items()
     }
     inside, lower, upper = (from_fields({k: boxes[k][i] for k in parts}, start) for i in range(3))
     return inside, lower, upper
 
 
-def on_each_field(preconditioner: Any, like: Model) -> Callable[[Model], Model] | None:
+def on_each_field(
+    solver: Solver, preconditioner: Callable | Mapping[str, Callable] | None, like: Model
+) -> Callable[[Model], Model] | None:
     """A preconditioner of models, from one `array -> array` for all fields or a dict of them."""
     if preconditioner is None:
         return None
-    parts = fields(like)
-    named = isinstance(preconditioner, Mapping)
-    functions = preconditioner if named else dict.fromkeys(parts, preconditioner)
+    parts = fields(like, solver.parameters)
+    if not isinstance(preconditioner, Mapping):
+        preconditioner = dict.fromkeys(parts, preconditioner)
+    functions = {key: surface_aware(solver, function) for key, function in preconditioner.items()}
     for key, function in functions.items():
         if key not in parts or not callable(function):
             raise ValueError(
@@ -79,44 +103,60 @@ def on_each_field(preconditioner: Any, like: Model) -> Callable[[Model], Model] 
             )
 
     def apply(model: Model) -> Model:
-        parts = fields(model)
+        parts = fields(model, solver.parameters)
         changed = {key: f(parts[key]).astype(parts[key].dtype) for key, f in functions.items()}
         return from_fields(parts | changed, model)
 
     return apply
 
 
-def _confine(solver: Acoustic, key: str, start: np.ndarray, pair: Any, mask: Any) -> tuple:
-    ceiling = solver.max_velocity if key == "velocity" else np.inf
-    defaults = (start.min() / 2, ceiling if key == "velocity" else 2 * start.max())
+def _confine(
+    solver: Solver, parameter: Parameter, start: np.ndarray, pair: Pair | None, mask: Any
+) -> tuple[Field, ...]:
+    key, unit, ground = parameter.name, parameter.unit, ~solver.air
+    ceiling = solver.max_velocity if parameter.speed else np.inf
+    defaults = (start[ground].min() / 2, ceiling if parameter.speed else 2 * start[ground].max())
     pair = (None, None) if pair is None else pair
     if not hasattr(pair, "__len__") or len(pair) != 2:
-        raise ValueError(f"The {key} bounds are {pair!r}; expected (lower, upper) in {UNITS[key]}.")
+        raise ValueError(f"The {key} bounds are {pair!r}; expected (lower, upper) in {unit}.")
     low, high = (
-        np.asarray(d if b is None else b, float) for b, d in zip(pair, defaults, strict=True)
+        _bound(solver, default if given is None else given, f"{key} bound")
+        for given, default in zip(pair, defaults, strict=True)
     )
-    for bound in (low, high):
-        if bound.ndim:
-            solver.grid.check(bound, f"{key} bound")
-    if high.max() > ceiling:
+    if high[ground].max() > ceiling:
         raise ValueError(
-            f"The upper bound is {high.max():g} m/s, above the solver's max_velocity of "
+            f"The upper bound is {high[ground].max():g} m/s, above the solver's max_velocity of "
             f"{ceiling:g} m/s, where it would be unstable. Lower the bound or raise max_velocity."
         )
-    if not low.min() > 0:
-        raise ValueError(f"The lower {key} bound is {low.min():g}; expected more than zero.")
-    mask = np.zeros(start.shape, bool) if mask is None else np.asarray(mask)
+    if low[ground].min() <= 0:
+        raise ValueError(
+            f"The lower {key} bound is {low[ground].min():g}; expected more than zero."
+        )
+    mask = np.zeros(start.shape, bool) if mask is None else as_array(mask, "fixed mask")
     solver.grid.check(mask, "fixed mask")
-    if not np.isin(mask, (0, 1)).all():
+    if not np.isin(mask[ground], (0, 1)).all():
         raise ValueError("The fixed mask must hold True where cells stay and False elsewhere.")
-    low, high = np.where(mask, start, low), np.where(mask, start, high)
+    free = ground & (mask == 0)
+    low, high = np.where(free, low, start), np.where(free, high, start)
     lower, upper = box((low, high), start)
     outside = (start < low.astype(start.dtype)) | (start > high.astype(start.dtype))
     if outside.any():
         cell = tuple(np.argwhere(outside)[0].tolist())
         raise ValueError(
-            f"The start's {key} is {start[cell]:g} {UNITS[key]} in cell {cell}, outside its bounds "
+            f"The start's {key} is {start[cell]:g} {unit} in cell {cell}, outside its bounds "
             f"of {low[cell]:g} to {high[cell]:g} ({outside.sum()} cells are). Widen the bounds, "
-            f"clip the start, or check that both are in {UNITS[key]}."
+            f"clip the start, or check that both are in {unit}."
         )
     return tuple(unflatten(v, start) for v in (np.clip(flatten(start), lower, upper), lower, upper))
+
+
+def _bound(solver: Solver, given: ArrayLike, name: str) -> np.ndarray:
+    bound = as_array(given, name, float)
+    if bound.ndim:
+        solver.grid.check(bound, name)
+    bound = np.broadcast_to(bound, solver.grid.shape)
+    if np.isnan(bound[~solver.air]).any():
+        raise ValueError(
+            f"A {name} holds NaN or masked values; expected a number for every cell of the ground."
+        )
+    return bound

@@ -1,7 +1,7 @@
 """The terms of the objective, each with its own value and gradient."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -10,9 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..misfits import Misfit, least_squares
-from ..wave import Acoustic
+from ..model import Model, plain
+from ..wave import Solver, records
+from .balance import impedance
 from .data_term import DataTerm, Traces, check_scalar
-from .models import Model, as_model
+from .models import as_model, grounded, surface_aware
 from .weighting import Penalty, Weighting
 
 
@@ -25,25 +27,26 @@ class Term(NamedTuple):
 
 
 def data_gradient(
-    solver: Acoustic, model: Model, observed: Any, misfit: Misfit = least_squares
+    solver: Solver, model: Model, observed: Any, misfit: Misfit = least_squares
 ) -> tuple[jax.Array, Model]:
     """The misfit summed over shots, and its gradient with respect to the model.
 
     Args:
         solver: Models the shots, one at a time on each core.
-        model: Velocity, m/s, or a dict of velocity and density.
+        model: The solver's first parameter, or a dict of its parameters.
         observed: (shot, receiver, time), or anything whose items are (receiver, time).
         misfit: `(predicted, observed, shot) -> scalar`. Each function object is compiled once.
     """
+    model, term = plain(model), DataTerm(solver, observed, misfit)
     solver.check(model)
-    value, gradient, traces = DataTerm(solver, observed, misfit)(model)
+    value, gradient, traces = term(model)
     if not isinstance(value, jax.core.Tracer):
-        _warn_of_dead_traces(solver, observed, traces)
+        _warn_of_dead_traces(term, traces)
     return value, gradient
 
 
 def term_gradients(
-    solver: Acoustic,
+    solver: Solver,
     model: Model,
     observed: Any,
     penalties: Mapping[str, Penalty],
@@ -52,7 +55,9 @@ def term_gradients(
     """The data term, as "data", and each penalty, weighted as at the start of an inversion."""
     model = as_model(solver, model, "model")
     weighting = Weighting(penalties)
-    objective = Objective(DataTerm(solver, observed, misfit), penalties, model)
+    records.check(solver.survey, observed)
+    balance = impedance(solver.survey, observed, range(len(solver.survey)))
+    objective = Objective(DataTerm(solver, observed, misfit, impedance=balance), penalties, model)
     values, gradients, _ = objective.first(model)
     return objective.split(values, gradients, weighting.start(values, gradients).next)
 
@@ -63,9 +68,10 @@ class Objective:
     def __init__(self, data: DataTerm, penalties: Mapping[str, Penalty], like: Model) -> None:
         self.data, self.solver = data, data.solver
         self.names = ("data", *penalties)
-        for name, penalty in penalties.items():
-            check_scalar(f"Penalty {name!r}", penalty.function, like)
-        self.penalties = [jax.jit(jax.value_and_grad(p.function)) for p in penalties.values()]
+        functions = {name: _in_ground(self.solver, p.function) for name, p in penalties.items()}
+        for name, function in functions.items():
+            check_scalar(f"Penalty {name!r}", function, like)
+        self.penalties = [jax.jit(jax.value_and_grad(f)) for f in functions.values()]
 
     def __call__(self, model: Model) -> tuple[np.ndarray, Model]:
         return self._evaluate(model)[:2]
@@ -81,12 +87,12 @@ class Objective:
                     "gradient are not finite. Look in it for a division by zero, the square root "
                     "or logarithm of zero, or numbers too large for the precision."
                 )
-        _warn_of_dead_traces(self.solver, self.data.observed, traces)
+        _warn_of_dead_traces(self.data, traces)
         if traces.apart and self._sees_gain():
             warnings.warn(
-                f"In {int(traces.apart)} of {len(self.solver.survey)} shots the observed data are "
+                f"In {int(traces.apart)} of {len(self.data.numbers)} shots the observed data are "
                 f"about {10 ** float(traces.decades / traces.apart):.1e} times as strong as the "
-                "modelled data, which no velocity can explain. Pass estimate_source='all' or "
+                "modelled data, which no model can explain. Pass estimate_source='all' or "
                 "'each', scale the wavelet, or use misfits.normalized.",
                 stacklevel=2,
             )
@@ -113,6 +119,13 @@ class Objective:
         return not np.isclose(misfit(a, b, shot), misfit(a, 4 * b, shot), rtol=1e-3, atol=0)
 
 
-def _warn_of_dead_traces(solver: Acoustic, observed: Any, traces: Traces) -> None:
-    if traces.live < sum(map(len, solver.survey.receivers)):
-        solver.dead_traces(observed)
+def _in_ground(solver: Solver, penalty: Callable) -> Callable:
+    """The penalty of a model whose air it cannot see."""
+    penalty = surface_aware(solver, penalty)
+    return lambda model: penalty(grounded(solver, model))
+
+
+def _warn_of_dead_traces(term: DataTerm, traces: Traces) -> None:
+    survey = term.solver.survey
+    if traces.live < sum(len(survey.receivers[number]) for number in term.numbers):
+        records.dead_traces(survey, term.observed, term.numbers)

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..model import Model
 from ..optimize import Status
 from ..optimize.vectors import combine, dot, flatten, movable, unflatten
-from .models import Model
 
 
 class OptaxState(NamedTuple):

@@ -1,12 +1,13 @@
 """What an inversion returns."""
 
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..grid import Grid
+from ..model import DENSITY, VELOCITY, Model, Parameter
 from ..posterior import Uncertainty
-from .models import Model
 
 COLUMNS = ("iteration", "stage", "evaluations", "seconds", "objective", "data", "step")
 
@@ -18,6 +19,10 @@ _REASONS = {
         "poorly fitted, begin with a lower band or a better start."
     ),
     "noise": "The residual is down to the stage's `noise`. Lower that to go on.",
+    "validation": (
+        "The misfit of the validation shots has stopped falling, so this is the last stage's best "
+        "model by them."
+    ),
     "stationary": (
         "The gradient is zero wherever the model may move. Unless this is the solution, widen "
         "`bounds`, and check that `fixed` and the data weights leave something to fit."
@@ -38,6 +43,24 @@ _REASONS = {
 }
 
 
+class Scores(NamedTuple):
+    """How well shots kept out of the fit are predicted, at the start and at the end: (shot,) each.
+
+    Attributes:
+        shots: Their numbers.
+        misfit_before: The last stage's misfit, in its band and through its weights, at the start.
+        misfit_after: The same in the final model.
+        match_before: `misfits.match` in that band and through those weights, at the start.
+        match_after: The same in the final model.
+    """
+
+    shots: np.ndarray
+    misfit_before: np.ndarray
+    misfit_after: np.ndarray
+    match_before: np.ndarray
+    match_after: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """A finished or running inversion. Its arrays are NumPy's.
@@ -46,15 +69,23 @@ class Result:
         model: The model reached, in the form of the start.
         history: Column name -> array, with one row for the start and one for each iteration:
             "iteration", "stage", "evaluations", "seconds", "objective", "data", "step" (the
-            largest change of velocity, m/s), and for each penalty its unweighted value under its
-            name and its weight under "<name>_weight". In a stage without it they are NaN and 0.
-        evaluations: Gradients computed, each over all shots.
+            largest change of the first parameter), and for each penalty its unweighted value under
+            its name and its weight under "<name>_weight". In a stage without it they are NaN and 0.
+            With validation shots, "validation" is their misfit.
+        evaluations: Gradients computed, each over all fitted shots.
         status: Why it stopped, in one word; `reason` explains.
         gradients: Term name -> its unweighted gradient at `model`.
         start: The model it started from.
         wavelet: The wavelet of the last stage, as given or as estimated.
         grid: The grid of the models.
-        uncertainty: Of the velocity, once `with_uncertainty` has computed it.
+        uncertainty: Of the first parameter, once `with_uncertainty` has computed it.
+        equation: The solver's, such as "acoustic".
+        parameters: That equation's. A model that is a bare array is the first.
+        surface: The depth of the ground in each column, m; None if the solver had none.
+        blind: The shots that steered nothing.
+        validation: The shots that were not fitted, but ended stages.
+        scores: "blind" and "validation" -> the `Scores` of those shots, once the run has ended.
+        choices: What was chosen from the data before the run, such as the automatic "stages".
     """
 
     model: Model = field(repr=False)
@@ -66,6 +97,13 @@ class Result:
     wavelet: np.ndarray = field(repr=False)
     grid: Grid
     uncertainty: Uncertainty | None = field(default=None, repr=False)
+    equation: str = field(default="acoustic", repr=False)
+    parameters: tuple[Parameter, ...] = field(default=(VELOCITY, DENSITY), repr=False)
+    surface: np.ndarray | None = field(default=None, repr=False)
+    blind: tuple[int, ...] = field(default=(), repr=False)
+    validation: tuple[int, ...] = field(default=(), repr=False)
+    scores: dict[str, Scores] = field(default_factory=dict, repr=False)
+    choices: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def reason(self) -> str:

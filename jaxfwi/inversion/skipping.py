@@ -6,8 +6,9 @@ import numpy as np
 
 from ..misfits.shifts import TimeShifts, lags
 from ..misfits.weights import filtered_on_host
+from ..model import Model
 from .data_term import DataTerm
-from .models import Model
+from .held_out import only
 from .spectrum import spread_over, usable
 
 _SHOTS = 4
@@ -18,12 +19,13 @@ _FEWEST = 8  # traces, to judge by
 
 def warn_of_skipping(term: DataTerm, model: Model) -> None:
     """Measure some traces of a few shots, with the program that the gradient has compiled."""
-    found = usable(term.solver, term.observed, term.weights)
+    shots = term.numbers
+    found = usable(term.solver, only(term.solver.survey, term.observed, shots), term.weights)
     if found is None:
         return
     low, high = term.band or (None, None)
     top = min(max(found.first, 1.5 * (low or 0)), high or np.inf)
-    sample, dt = term.sample(model, spread_over(len(term.solver.survey), _SHOTS))
+    sample, dt = term.sample(model, [shots[i] for i in spread_over(len(shots), _SHOTS)])
     sample = filtered_on_host(sample, dt, 0 if low else found.cut, None if top == high else top)
     # In so narrow a band, noise alone correlates well at some lag.
     level = np.sqrt(np.mean(sample[:, 1:] ** 2, axis=3, keepdims=True) * term.solver.survey.dt / dt)

@@ -10,9 +10,9 @@ import jax
 import numpy as np
 
 from .. import misfits, preconditioners
-from ..grid import Grid
-from ..wave import Acoustic
-from .models import Model
+from ..arrays import kept
+from ..model import Model, plain
+from ..wave import Solver
 
 _FLAT_ROWS = 6
 _REBUILT = ("band", "weights", "misfit", "penalties", "preconditioner", "start")
@@ -29,6 +29,8 @@ class Stage:
             needs a band with an upper end. All but the data term stays on the solver's grid.
         illumination: Scale the preconditioner by how strongly the stage's data see each cell, for
             one more evaluation.
+        relative: Scale the steps in each field by the stage's first model, to the power of its
+            `Parameter.scale`, so that slow ground takes steps as small as its velocity.
         smoothing: (vertical, horizontal), m: the lengths of `preconditioners.exponential`, which
             then acts ahead of the preconditioner.
         weights: Data weights, `(traces, shot) -> traces`, applied before the band.
@@ -52,6 +54,7 @@ class Stage:
     band: tuple[float | None, float | None] | None = None
     spacing: float | None = None
     illumination: bool = False
+    relative: bool = False
     smoothing: tuple[float, float] | None = None
     weights: Any = ...
     misfit: Any = ...
@@ -61,7 +64,7 @@ class Stage:
     tolerance: Any = ...
     noise: float | None = None
     start: Any = None
-    rebuild: Callable[[Acoustic, Model], Mapping[str, Any]] | None = None
+    rebuild: Callable[[Solver, Model], Mapping[str, Any]] | None = None
 
     def __post_init__(self) -> None:
         _check_count(self.iterations, 1)
@@ -79,8 +82,12 @@ class Stage:
                 )
         if self.noise is not None and not 0 < self.noise < np.inf:
             raise ValueError(f"noise is {self.noise}; expected a positive RMS in the data's unit.")
-        if self.illumination not in (True, False):
-            raise ValueError(f"illumination is {self.illumination!r}; expected True or False.")
+        for name in ("illumination", "relative"):
+            if getattr(self, name) not in (True, False):
+                raise ValueError(f"{name} is {getattr(self, name)!r}; expected True or False.")
+        if self.start is not None:
+            start = jax.tree.map(lambda field: kept(field, "start"), plain(self.start, "start"))
+            object.__setattr__(self, "start", start)
         if self.smoothing is not None and not _are_two_lengths(self.smoothing):
             raise ValueError(
                 f"smoothing is {self.smoothing!r}; expected (vertical, horizontal), two lengths "
@@ -103,11 +110,12 @@ def _are_two_lengths(pair: Any) -> bool:
     )
 
 
-def smoothed(preconditioner: Callable | None, stage: Stage, grid: Grid) -> Callable | None:
+def smoothed(preconditioner: Callable | None, stage: Stage, solver: Solver) -> Callable | None:
     """The stage's smoothing of every field, and then a preconditioner of models."""
     if stage.smoothing is None:
         return preconditioner
-    vertical, horizontal = stage.smoothing
+    # With no length in the air, the ground is a mirror like the other edges.
+    grid, (vertical, horizontal) = solver.grid, (x * ~solver.air for x in stage.smoothing)
     smooth = preconditioners.exponential(
         grid, length_z=vertical, length_x=horizontal, length_y=horizontal * (grid.ndim == 3)
     )
@@ -126,7 +134,7 @@ def weighted_misfit(stage: Stage) -> misfits.Misfit:
     return misfits.weighted(stage.misfit, *weights) if weights else stage.misfit
 
 
-def rebuilt(stage: Stage, solver: Acoustic, model: Model) -> Stage:
+def rebuilt(stage: Stage, solver: Solver, model: Model) -> Stage:
     """The stage as it is for the model that it starts from."""
     changes = stage.rebuild(solver, model) if stage.rebuild else {}
     if not isinstance(changes, Mapping) or set(changes) - set(_REBUILT):
@@ -157,7 +165,7 @@ class Plan:
         return "iterations" if done >= min(quota, left) else None
 
 
-def plan(solver: Acoustic, stages: Any, iterations: int | None, defaults: Stage) -> Plan:
+def plan(solver: Solver, stages: Any, iterations: int | None, defaults: Stage) -> Plan:
     """Fill in the stages from `defaults`. By default, those without a count share 100."""
     _check_count(iterations, 0)
     stages = [Stage()] if stages is None else stages

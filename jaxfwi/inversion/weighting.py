@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model import Model
 from ..optimize.vectors import flatten
-from .models import Model
 from .result import COLUMNS
 from .schedules import Schedule, Signals, by_iteration
 

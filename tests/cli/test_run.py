@@ -11,7 +11,8 @@ import jaxfwi as fwi
 from jaxfwi.cli import run
 from jaxfwi.cli.inputs import Inputs
 from jaxfwi.cli.job import read_job
-from jaxfwi.inversion import auto_stages, automatic, describe_stages
+from jaxfwi.inversion import auto_stages, describe_stages
+from jaxfwi.inversion.first_recipe import planner
 from jaxfwi.misfits.weights import apply_weights
 
 NO_PRIOR = ("penalties.prior = {", "# {")
@@ -61,7 +62,7 @@ def test_automatic_stages_are_the_default_and_written_out_continue_the_same_run(
 
 
 def test_a_first_stage_of_transport_is_written_out_with_its_misfit(job, jaxfwi, monkeypatch):
-    monkeypatch.setattr(automatic, "_MANY_CYCLES", 0)
+    monkeypatch.setattr(planner, "_MANY_CYCLES", 0)
     path = job('# no stages\nmisfit = "l1"\nsmoothing = [5, 7]')
     path.write_text(path.read_text() + jaxfwi("stages", path).out)
     first, second, *_ = run.plan(Inputs(read_job(path))).keywords["stages"]

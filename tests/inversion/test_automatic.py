@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import jaxfwi as fwi
-from jaxfwi.inversion import auto_stages, automatic
+from jaxfwi.inversion import auto_stages
+from jaxfwi.inversion.first_recipe import planner
 from jaxfwi.misfits.weights import filtered_on_host
 
 
@@ -83,9 +84,9 @@ def test_data_without_signal_are_refused(line, scale):
 
 
 def test_auto_is_its_written_plan_and_resumes_exactly(lens, invert, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(automatic, "_COMPILATION", 0.0)
-    monkeypatch.setattr(automatic, "_HIGH_ORDER", 0.1)
-    monkeypatch.setattr(automatic, "_RATIO", 3.0)
+    monkeypatch.setattr(planner, "_COMPILATION", 0.0)
+    monkeypatch.setattr(planner, "_HIGH_ORDER", 0.1)
+    monkeypatch.setattr(planner, "_RATIO", 3.0)
     pull = fwi.Penalty(
         lambda v: jnp.sum((v - 2100) ** 2), ratio=1e-3, schedule=fwi.schedules.linear(3)
     )

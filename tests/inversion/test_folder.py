@@ -198,8 +198,8 @@ def test_someone_elses_model_is_not_overwritten(invert, tmp_path):
 
 
 def test_a_newer_or_damaged_state_is_refused(invert, finished, tmp_path):
-    np.savez(tmp_path / "state.npz", about=np.frombuffer(b'{"format": 2}', np.uint8))
-    with pytest.raises(ValueError, match=r"format version 2.*Upgrade"):
+    np.savez(tmp_path / "state.npz", about=np.frombuffer(b'{"format": 3}', np.uint8))
+    with pytest.raises(ValueError, match=r"format version 3.*Upgrade"):
         invert(output=tmp_path)
     whole = (finished[0] / "state.npz").read_bytes()
     middle = len(whole) // 2

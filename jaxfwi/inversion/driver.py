@@ -1,0 +1,125 @@
+"""`invert`: from its arguments to a plan, and the run of that plan."""
+
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from os import PathLike
+from typing import Any, Literal
+
+from .. import shots
+from ..misfits import Misfit, Weight, least_squares
+from ..model import Model
+from ..optimize import LBFGS, lbfgs
+from ..wave import Solver
+from .automatic import describe_stages, planned
+from .balance import impedance
+from .coarse import Coarse
+from .data_term import DataTerm
+from .descent import Descent
+from .folder import recalled, same_start
+from .held_out import Choice, only, split
+from .loop import check_shots, run
+from .method import Method
+from .models import Bounds, Fixed, as_model, confine
+from .result import Result
+from .stages import Stage, plan
+from .weighting import Penalty
+
+
+def invert(
+    solver: Solver,
+    observed: Any,
+    start: Model,
+    *,
+    penalties: Mapping[str, Penalty] | None = None,
+    bounds: Bounds = None,
+    fixed: Fixed = None,
+    iterations: int | None = None,
+    misfit: Misfit = least_squares,
+    weights: Sequence[Weight] = (),
+    preconditioner: Any = None,
+    estimate_source: Literal["all", "each"] | None = None,
+    stages: Sequence[Stage] | Literal["auto"] | None = None,
+    tolerance: float = 1e-6,
+    optimizer: Any = None,
+    on_weight_change: Literal["reweight", "restart"] = "reweight",
+    blind: Choice = None,
+    validation: Choice = None,
+    choices: Mapping[str, Any] | None = None,
+    output: str | PathLike | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = True,
+) -> Result:
+    """Find the model that minimises the data misfit plus the weighted penalties.
+
+    Args:
+        solver: Models the shots.
+        observed: (shot, receiver, time), or anything whose items are (receiver, time).
+        start: The solver's first parameter, such as velocity, or a dict of those to invert for.
+            Cells above the solver's `surface` are never read or changed, and may hold NaN.
+        penalties: Name -> `Penalty`.
+        bounds: (lower, upper) of the first parameter, each a number, an array or None; or a dict
+            of such pairs. The default runs from half the slowest cell to `max_velocity`.
+        fixed: True in the cells that must keep their value; or a dict of such masks by field.
+        iterations: At most this many, in all stages together. By default 100, or what the stages
+            ask for.
+        misfit: `(predicted, observed, shot) -> scalar`.
+        weights: Data weights, `(traces, shot) -> traces`, applied to both sides of the misfit.
+        preconditioner: The linear `array -> array` S of m = S p; or a dict of them by field.
+        estimate_source: Estimate one wavelet for "all" shots, or one for "each", at every stage.
+        stages: Runs of iterations, each of which may have its own band and settings.
+            "auto" chooses them from the data: see `auto_stages`.
+        tolerance: A stage ends once five iterations change the objective by less than this
+            fraction of it.
+        optimizer: `optimize.lbfgs(...)`, the default, or any optax optimiser.
+        on_weight_change: Whether the optimiser keeps its memory when a schedule changes a weight.
+        blind: Shots that steer nothing, and are scored at the start and the end: a list, a fraction
+            spread evenly between the ends of the line, or "auto" for a tenth of 8 or more shots.
+        validation: Likewise, shots that are not fitted but end a stage once their misfit stops
+            falling. Each stage then keeps its best model by them.
+        choices: Anything that JSON can hold, to store with a new run as `Result.choices`.
+        output: A folder that holds the run after every iteration. The same call resumes it.
+        callback: Called with the `Result` so far, at the start and after each iteration. It
+            stops the run by returning True.
+        progress: False is silent.
+
+    Ctrl-C returns the best model so far.
+    """
+    if on_weight_change not in ("reweight", "restart"):
+        raise ValueError(
+            f"on_weight_change is {on_weight_change!r}; expected 'reweight' or 'restart'."
+        )
+    optimizer = lbfgs() if optimizer is None else optimizer
+    if isinstance(optimizer, LBFGS) and (optimizer.bounds or optimizer.preconditioner):
+        raise ValueError("Give the bounds and the preconditioner to invert, not to its optimizer.")
+    stored, held = recalled(output), split(solver.survey, blind, validation)
+    start = same_start(stored, as_model(solver, start, "start"))
+    start, lower, upper = confine(solver, start, bounds, fixed)
+    check_shots(solver, observed)
+    defaults = Stage(
+        weights=weights,
+        misfit=misfit,
+        penalties=penalties,
+        preconditioner=preconditioner,
+        estimate_source=estimate_source,
+        tolerance=tolerance,
+    )
+
+    if isinstance(stages, str) and stages == "auto":
+        fitted = only(solver.survey, observed, held.fitted)
+        stages, chosen = planned(stored, solver, fitted, start, weights)
+        choices = {**(choices or {}), **chosen}
+        if progress and shots.is_first():
+            print(describe_stages(stages), file=sys.stderr)
+    slowest, balance = solver.speeds(start)[0], impedance(solver.survey, observed, held.fitted)
+    coarsened = cache(lambda spacing: Coarse(solver, observed, spacing, slowest))
+
+    def method(solver: Solver, stage: Stage) -> Method:
+        coarse = coarsened(stage.spacing) if stage.spacing else None
+        settings = stage.misfit, tuple(stage.weights), stage.band, coarse
+        data = DataTerm(solver, observed, *settings, held.fitted, balance)
+        restart = on_weight_change == "restart"
+        return Descent(data, stage, start, (lower, upper), optimizer, restart, held.validation)
+
+    steps = plan(solver, stages, iterations, defaults)
+    return run(method, solver, observed, start, steps, output, callback, progress, held, choices)
