@@ -34,11 +34,13 @@ class Inputs:
 
     Attributes:
         line: The model's x axis on the map: the job's, or in 2D the best fit to the data; or None.
+        choices: What has been chosen from the data, for the run's folder to store.
         velocity: The start's velocity, on `grid`.
     """
 
     def __init__(self, job: Job) -> None:
         self.job, self.gathers = job, None
+        self.choices: dict[str, Any] = {}
         self.line = fwi.io.Line(**job.model.line.given()) if job.model.line else None
         if job.data:
             with within("data"):

@@ -75,7 +75,7 @@ def plan(inputs: Inputs) -> partial:
     if inversion.method == "descent":
         if inversion.on_weight_change:
             options["on_weight_change"] = inversion.on_weight_change
-        return partial(fwi.invert, *arguments, **options)
+        return partial(fwi.invert, *arguments, **options, choices=inputs.choices)
     with within('inversion, method = "migration"'):
         used = (s.misfit or s.penalties or s.structural_prior for s in job.stages)
         if inversion.on_weight_change or any(used):

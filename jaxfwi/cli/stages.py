@@ -24,7 +24,8 @@ def choose(inputs: Inputs) -> None:
         weights = own_weights(inversion)
     arguments = inputs.solver, inputs.observed, inputs.start
     with within("inversion.stages"):
-        planned, _ = automatic.planned(recalled(job.output.folder), *arguments, weights)
+        planned, chosen = automatic.planned(recalled(job.output.folder), *arguments, weights)
+    inputs.choices |= chosen
     # The job's own scaling takes the place of the plan's.
     kinds = {part.kind for part in inversion.preconditioner or ()}
     scaled = inversion.illumination is not None or kinds & {"depth", "illumination"}
