@@ -27,3 +27,17 @@ def test_samples_are_sorted_with_their_path_and_gaps_are_dropped(order):
 def test_a_bad_log_is_refused(changes, message):
     with pytest.raises(ValueError, match=message):
         fwi.Well(**{"x": 0, "depth": [10, 20], "velocity": [1500, 1600], "name": "A"} | changes)
+
+
+def test_each_log_keeps_its_own_samples_and_a_copy_of_them():
+    depth, vs = np.array([30.0, 20, 10]), np.ma.masked_equal([900, 800, -1], -1)
+    well = fwi.Well(x=[3, 2, 1], depth=depth, velocity=[np.nan, 1600, 1500], vs=vs)
+    depth[:] = 0
+    assert [part.tolist() for part in well.log("vs")[:3]] == [[20, 30], [800, 900], [2, 3]]
+    np.testing.assert_equal(
+        [well.depth, well.velocity, well.vs], [[10, 20], [1500, 1600], [np.nan, 800]]
+    )
+    with pytest.raises(ValueError, match="no density log, only velocity, vs"):
+        well.log("density")
+    with pytest.raises(ValueError, match="expected kg/m3"):
+        fwi.Well(x=0, depth=[1], density=[2.3])

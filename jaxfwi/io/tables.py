@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ SEPARATORS = ("\t", ";", ",", "|", " ")
 NULLS = (-999.25, -999.99, -9999.0, -9999.25, -9999.99, -99999.0, -999999.0, -32767.0, -32768.0)
 """What programs write for a missing depth or elevation. Only the first is never a position."""
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
+_FEET = re.compile(r"\b(feet|foot|ft|ftus)\b", re.IGNORECASE)
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?",
@@ -29,13 +31,20 @@ Row = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Table:
-    """Cells of text, with a name and a unit (maybe blank) for each column and a decimal mark."""
+    """Cells of text, with a name and a unit (maybe blank) for each column and a decimal mark.
+
+    Attributes:
+        title: The text above the header.
+        nulls: Cells that the file declares to be missing values.
+    """
 
     path: PathLike
     names: Sequence[str]
     units: Sequence[str]
     rows: Sequence[Row]
     decimal: str = "."
+    title: str = ""
+    nulls: Sequence[str] = ()
 
     def find(self, spellings: str) -> int | None:
         """The column with the earliest of these space-separated names, if there is one."""
@@ -62,10 +71,10 @@ class Table:
 
     def numbers(self, column: int, *, gaps: bool = False) -> np.ndarray:
         """A column's values. With `gaps`, blank and N/A cells are NaN instead of an error."""
-        values = np.empty(len(self.rows))
+        values, missing = np.empty(len(self.rows)), MISSING | {null.lower() for null in self.nulls}
         for index, (line, cells) in enumerate(self.rows):
             values[index] = value = number(cells[column], self.decimal)
-            if not (np.isfinite(value) or (gaps and cells[column].lower() in MISSING)):
+            if not (np.isfinite(value) or (gaps and cells[column].lower() in missing)):
                 raise ValueError(
                     f"{self.path}, line {line}: {self.names[column]} is {cells[column][:40]!r}; "
                     f"expected a number such as 1234{self.decimal}5."
@@ -81,6 +90,12 @@ class Table:
         """
         what = f"{self.path}: {self.names[column]}"
         size = units.factor(unit or self.units[column] or default, units.LENGTH, what, "with unit=")
+        if not (unit or self.units[column]) and size == 1 and (word := _FEET.search(self.title)):
+            warnings.warn(
+                f"{self.path} says {word[0]!r} above its header, but lengths without a unit were "
+                "read as metres. Give their unit with unit=.",
+                stacklevel=2,
+            )
         values = self.numbers(column, gaps=bool(nulls))
         null = np.isin(values, nulls or NULLS[:1]) | (np.abs(values) >= 1e29)
         if null.any() and not nulls:
@@ -111,6 +126,7 @@ def parse_table(
     if rows and not any(map(is_number, rows[0][1])):
         below = rows[0][1] + [""] * width
         if any(units.canonical(cell) in units.KNOWN for cell in below):
+            _check_units(path, names, labels, below)
             labels = [label or cell.strip("-") for label, cell in zip(labels, below, strict=False)]
             del rows[0]
     if not rows:
@@ -121,7 +137,8 @@ def parse_table(
                 f"{path}, line {line} has {len(cells)} cells, but the header has {width}. "
                 "A value may be missing, or hold the separator without quotes."
             )
-    return Table(path, names[:width], labels, rows, decimal_mark(path, rows, separator, decimal))
+    mark = decimal_mark(path, rows, separator, decimal)
+    return Table(path, names[:width], labels, rows, mark, "\n".join(lines[:start]))
 
 
 def has_columns(path: PathLike, text: str, required: Mapping[str, str]) -> bool:
@@ -204,6 +221,16 @@ def name_and_unit(cell: str) -> tuple[str, str]:
         if units.canonical(cell[gap.end() :]) in units.KNOWN:
             return cell[: gap.start()], cell[gap.end() :]
     return cell, ""
+
+
+def _check_units(path: PathLike, names: list[str], labels: list[str], below: list[str]) -> None:
+    for name, *both in zip(names, labels, below, strict=False):
+        if len(set(map(units.canonical, both)) & set(units.KNOWN)) > 1:
+            warnings.warn(
+                f"{path}: {name} is in {both[0]} by its header, which is used, but in {both[1]} by "
+                "the row below. unit= overrules both.",
+                stacklevel=2,
+            )
 
 
 def _find_header(path: PathLike, lines: list[str], required: Mapping[str, str]) -> tuple[int, str]:

@@ -46,7 +46,7 @@ def test_units_give_the_same_log(las, unit, size, curve, value):
         ({"index": "TIME.MS"}, "TIME is in 'MS'", {"depth_unit": "m"}),
         ({"well": "STRT.FT 1 :"}, "STRT is in FT", {"depth_unit": "m"}),
         ({"curve": "VP.KM/S"}, "2e\\+06 m/s", {"unit": "m/s"}),
-        ({"curve": "DTS.M/S"}, "has DEPT, DTS", {"curve": "dts"}),
+        ({"curve": "FAST.M/S"}, "has DEPT, FAST", {"curve": "fast"}),
     ],
 )
 def test_what_is_unclear_is_asked_for(las, options, cause, cure):

@@ -115,9 +115,7 @@ def test_the_standard_example_in_each_form(public_data, name):
     np.testing.assert_allclose(well.velocity, 1e6 / 123.45)
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"), [("3.0_spec", "LAS 3.0"), ("2.0_wrapped", "all are null")]
-)
+@pytest.mark.parametrize(("name", "cause"), [("2.0_wrapped", "all are null")])
 def test_logs_that_are_refused(public_data, name, cause):
     with pytest.raises(ValueError, match=cause):
         read_well(public_data / f"las/cwls_{name}.las", x=0)

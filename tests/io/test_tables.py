@@ -76,3 +76,26 @@ def test_picks_whose_names_nearly_match_stay_apart_with_a_warning(tmp_path, twin
     with pytest.warns(UserWarning, match="read as two surfaces") as caught:
         assert list(read_picks(path)) == ["Top A", twin, "Top B"]
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "said", "cure"),
+    [
+        ("name,x,z\nA,1,-9999\nA,2,30\nB,3,\nA,4,1.7e38\n", "dropped 3 picks.*line 2", None),
+        ("name,x,z\nA,2,-30\n", "positive='up'", {"positive": "up"}),
+        ("Depths in feet\nname,x,z\nA,2,30\n", "says 'feet'", {"unit": "m"}),
+        ("TWT picks\nname,x,z\nA,2,30\n", "says 'TWT'", None),
+        ("name,x,z (m)\n,m,ft\nA,2,30\n", "in ft by the row below", None),
+    ],
+)
+def test_doubtful_picks_are_told(text_file, content, said, cure):
+    with pytest.warns(UserWarning, match=said):
+        picks = read_picks(text_file(content))
+    picks = read_picks(text_file(content), **cure) if cure else picks
+    assert {name: at.coordinates.tolist() for name, at in picks.items()} == {"A": [[30, 2]]}
+
+
+def test_picks_as_elevations_and_far_from_the_line(text_file):
+    path = text_file("name,x,y,elevation\nA,2,500,70\n")
+    with pytest.warns(UserWarning, match="500 m off the line"):
+        assert read_picks(path, line=Line(), datum=100)["A"].coordinates.tolist() == [[30, 2]]
