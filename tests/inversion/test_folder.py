@@ -217,3 +217,29 @@ def test_a_folder_of_format_1_opens_and_resumes(invert, tmp_path):
     new = invert(**job(), observed=np.load(folder / "observed.npy"), iterations=6, output=folder)
     np.testing.assert_array_equal(new.history["data"][:4], old.history["data"])
     assert new.history["data"][6] < old.history["data"][3] / 2
+    assert json.loads((folder / "versions.json").read_text())["format"] == 2
+
+
+def test_format_1_is_acoustic_pressure_with_every_shot_fitted(lens, invert, tmp_path):
+    folder = shutil.copytree(HERE / "format_1", tmp_path / "run")
+    with pytest.raises(ValueError, match=r"Changed: blind shots\."):
+        invert(**job(), observed=np.load(folder / "observed.npy"), output=folder, blind=[0])
+
+
+def test_inputs_that_differ_by_rounding_resume(lens, invert, tmp_path):
+    def settings(seed):
+        def shaken(array):
+            ulps = np.random.default_rng(seed).integers(-3, 4, array.shape)
+            return array + np.spacing(array) * ulps.astype(array.dtype)
+
+        inputs = {"start": shaken(lens.start), "observed": shaken(lens.observed)}
+        return inputs | {"bounds": (shaken(lens.start - 300), None), "fixed": lens.start < 2010}
+
+    first = invert(**settings(0), iterations=1, output=tmp_path)
+    resumed = invert(**settings(1), iterations=2, output=tmp_path)
+    assert (resumed.iterations, resumed.history["data"][1]) == (2, first.history["data"][1])
+    for name, cell in (("observed", (1, 3, 40)), ("fixed", (9, 9))):
+        changed = settings(1)
+        changed[name][cell] += name == "fixed" or 1e-3 * lens.observed.max()
+        with pytest.raises(ValueError, match=f"Changed: [^.]*{name}"):
+            invert(**changed, output=tmp_path)
