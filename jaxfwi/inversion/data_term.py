@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +13,7 @@ from ..misfits import Misfit, Weight, least_squares
 from ..misfits.weights import apply_weights, filtered, filtered_on_host
 from ..model import Model
 from ..shots import Unsummed
+from ..shots.reuse import reused
 from ..survey import Shot
 from ..wave import Solver
 from .coarse import NEAR_CELLS, Coarse
@@ -110,10 +111,7 @@ class DataTerm:
         return np.asarray(traces.sample.value), self._settings.dt or self.solver.survey.dt
 
     def _over_shots(self, join: Callable, model: Model, data: Any, shots: Any = None) -> Any:
-        try:
-            function = _per_shot(self.misfit, self.weights)
-        except TypeError:  # A callable object need not be hashable.
-            function = _per_shot.__wrapped__(self.misfit, self.weights)
+        function = _per_shot(self.misfit, self.weights)
         model = self.coarse.restrict(model) if self.coarse else model
         data = (self.coarse or self).observed if data is None else data
         return join(function, model, self._settings, data=data, shots=shots)
@@ -147,12 +145,13 @@ def _takes_any_sampling(function: Callable) -> bool:
 
 def check_scalar(label: str, function: Callable, *arguments: Any) -> None:
     """Raise `ValueError` unless the function gives one real number."""
-    out = jax.eval_shape(function, *arguments)
+    # JAX would answer from its last trace of this function, whatever has changed in it since.
+    out = jax.eval_shape(lambda *given: function(*given), *arguments)
     if getattr(out, "shape", None) != () or not jnp.issubdtype(out.dtype, jnp.floating):
         raise ValueError(f"{label} returns {out}; expected one real number. Is a sum missing?")
 
 
-@lru_cache(maxsize=32)
+@reused
 def _per_shot(misfit: Misfit, weights: tuple[Weight, ...]) -> Callable[..., tuple]:
     def gradient(
         simulate: Callable, observed: jax.Array, shot: Shot, model: Model, settings: _Settings

@@ -145,14 +145,14 @@ def of_function(function: Callable | None, model: Model) -> Any:
     if function is None:
         return "none"
     x = flatten(model)
-    return sketches(jax.jit(function)(unflatten(x * (1 + 0.05 * _noise(x.shape, 0)), model)))
+    return sketches(shots.Compiled(function)(unflatten(x * (1 + 0.05 * _noise(x.shape, 0)), model)))
 
 
 def of_operator(operator: Callable | None, like: Model) -> Any:
     """What a linear function gives for white noise, which hides no wavenumber."""
     if operator is None:
         return "none"
-    return sketches(jax.jit(operator)(unflatten(_noise(flatten(like).shape, 0), like)))
+    return sketches(shots.Compiled(operator)(unflatten(_noise(flatten(like).shape, 0), like)))
 
 
 def of_misfit(misfit: Callable, survey: Survey, observed: Any) -> Any:
@@ -164,7 +164,7 @@ def of_misfit(misfit: Callable, survey: Survey, observed: Any) -> Any:
 
     peak = shots.each(strongest, [0])[0] or 1.0
     a, b, c = peak / 4 * _noise((3, *survey.shape[1:]), 0)
-    term = jax.jit(jax.value_and_grad(misfit))
+    term = shots.Compiled(jax.value_and_grad(misfit))
     shares, values, total = _noise((len(survey),), 0), np.zeros(len(survey)), np.zeros(c.shape)
     for number in shots.mine(range(len(survey))):
         values[number], gradient = term(a, a + b * c / peak, survey.shot(number))

@@ -13,6 +13,7 @@ from .. import surface
 from ..arrays import as_array
 from ..model import PARAMETERS, Field, Model, Parameter, first_field, from_fields, plain
 from ..optimize.vectors import box, flatten, unflatten
+from ..shots import Compiled
 from ..wave import Solver
 
 Pair: TypeAlias = Sequence[ArrayLike | None]
@@ -95,7 +96,7 @@ def on_each_field(
                 f"The preconditioner for {key!r} is a {type(function).__name__}; expected a "
                 f"function of an array, for one of the model's fields ({', '.join(parts)})."
             )
-        shape = getattr(jax.eval_shape(function, parts[key]), "shape", None)
+        shape = getattr(jax.eval_shape(Compiled(function), parts[key]), "shape", None)
         if shape != parts[key].shape:
             raise ValueError(
                 f"The preconditioner turns shape {parts[key].shape} into {shape}; expected it to "
@@ -107,7 +108,7 @@ def on_each_field(
         changed = {key: f(parts[key]).astype(parts[key].dtype) for key, f in functions.items()}
         return from_fields(parts | changed, model)
 
-    return apply
+    return Compiled(apply)
 
 
 def _confine(

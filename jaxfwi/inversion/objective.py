@@ -11,6 +11,7 @@ import numpy as np
 
 from ..misfits import Misfit, least_squares
 from ..model import Model, plain
+from ..shots import Compiled
 from ..wave import Solver, records
 from .balance import impedance
 from .data_term import DataTerm, Traces, check_scalar
@@ -71,7 +72,7 @@ class Objective:
         functions = {name: _in_ground(self.solver, p.function) for name, p in penalties.items()}
         for name, function in functions.items():
             check_scalar(f"Penalty {name!r}", function, like)
-        self.penalties = [jax.jit(jax.value_and_grad(f)) for f in functions.values()]
+        self.penalties = [Compiled(jax.value_and_grad(f)) for f in functions.values()]
 
     def __call__(self, model: Model) -> tuple[np.ndarray, Model]:
         return self._evaluate(model)[:2]
@@ -115,13 +116,15 @@ class Objective:
     def _sees_gain(self) -> bool:
         shape, shot = self.solver.survey.shape[1:], self.solver.survey.shot(0)
         a, b = np.random.default_rng(0).normal(size=(2, *shape))
-        misfit = jax.jit(self.data.misfit)
+        misfit = Compiled(self.data.misfit)
         return not np.isclose(misfit(a, b, shot), misfit(a, 4 * b, shot), rtol=1e-3, atol=0)
 
 
 def _in_ground(solver: Solver, penalty: Callable) -> Callable:
     """The penalty of a model whose air it cannot see."""
     penalty = surface_aware(solver, penalty)
+    if solver.surface is None:
+        return penalty
     return lambda model: penalty(grounded(solver, model))
 
 

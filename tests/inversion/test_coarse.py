@@ -116,6 +116,27 @@ def test_least_squares_on_fewer_samples_is_the_sum_over_all(lens, coarse):
     )
 
 
+def test_a_misfit_that_takes_any_sampling_sees_few_samples_and_gives_the_same(lens):
+    survey = lens.survey.replace(wavelet=fwi.ricker(8.0, 0.001, 0.64), dt=0.001)
+    solver = lens.solver.replace(survey=survey)
+    observed, lengths = np.asarray(solver(lens.true)), []
+
+    def misfit(predicted, observed, shot):
+        lengths.append(len(shot.times))
+        return misfits.normalized(predicted, observed, shot)
+
+    def quick(*arguments):
+        return misfit(*arguments)
+
+    quick.any_sampling, level = True, Coarse(solver, observed, 60.0, 2000.0)
+    full, few = (
+        DataTerm(solver, observed, each, band=(2, 8), coarse=level)(lens.start)[0]
+        for each in (misfit, quick)
+    )
+    assert few == pytest.approx(float(full), rel=0.02)
+    assert (lengths[0], lengths[-1]) == (640, 34)
+
+
 def test_bands_and_wavelets_share_one_program(lens, coarse, caplog):
     coarse.term(lens.start)
     louder = lens.solver.replace(survey=lens.survey.replace(wavelet=2 * lens.survey.wavelet))

@@ -76,7 +76,7 @@ def test_blind_shots_steer_nothing_and_are_scored(lens, line):
     scores, passed = result.scores["blind"], fwi.misfits.bandpass(*band)
     for model, found in ((lens.start, scores.misfit_before), (result.model, scores.misfit_after)):
         residual = passed(line.solver(model)[1] - line.observed[1], shot)
-        assert found == pytest.approx([np.sum(residual**2) / 2], rel=1e-3)
+        assert found == pytest.approx([float(np.sum(residual**2)) / 2], rel=1e-3)
     assert scores.shots.tolist() == [1]
     assert scores.match_before < scores.match_after
     assert abs(other.scores["blind"].match_after) < 0.5
@@ -88,7 +88,7 @@ def test_only_the_fitted_shots_are_in_the_data_term_and_nothing_else_compiles(le
         result = line.invert(iterations=0, callback=lambda _: caplog.records.append(None))
     before_scoring = caplog.records[: caplog.records.index(None)]
     assert not any("batched" in record.getMessage() for record in before_scoring)
-    by_shot = np.sum((line.solver(lens.start) - line.observed) ** 2, axis=(1, 2)) / 2
+    by_shot = np.sum((np.asarray(line.solver(lens.start)) - line.observed) ** 2, axis=(1, 2)) / 2
     assert result.history["data"] == pytest.approx([by_shot[::2].sum()], rel=1e-4)
     assert result.history["validation"] == pytest.approx([by_shot[3]], rel=1e-4)
 
@@ -128,4 +128,4 @@ def test_a_folder_of_format_2_resumes_its_plan_without_planning(line, tmp_path, 
     new = line.invert(np.load(folder / "observed.npy"), stages="auto", iterations=9, output=folder)
     np.testing.assert_array_equal(new.history["data"][:3], old.history["data"])
     assert new.choices == old.choices
-    assert new.scores["blind"].match_after > old.scores["blind"].match_after
+    assert new.scores["blind"].misfit_after < new.scores["blind"].misfit_before / 10

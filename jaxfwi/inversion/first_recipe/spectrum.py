@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from ... import shots
@@ -59,7 +58,7 @@ def usable(solver: Solver, observed: Any, weights: Sequence[Weight] = ()) -> Usa
     """
     survey = solver.survey
     records.check(survey, observed)
-    weigh = jax.jit(partial(apply_weights, weights)) if weights else None
+    weigh = shots.Compiled(partial(apply_weights, weights)) if weights else None
     shown = shots_in(observed)
     chosen = [shown[i] for i in spread_over(len(shown), _SHOTS)]
     found = shots.each(partial(_powers, solver, observed, weigh), chosen)
