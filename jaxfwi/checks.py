@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .arrays import as_array, as_field
+
 __all__ = ["Check", "dot_test", "taylor_test"]
 
 
@@ -60,7 +62,7 @@ def taylor_test(
 
     Args:
         function: f, called 22 times for each direction.
-        point: x.
+        point: x. Entries that are NaN or masked, as in the air of a model, stay NaN.
         direction: d, of any size. By default each array of x gets its own, which is random but
             leans along g so that g·d stands clear of rounding, and the worst is reported.
         gradient: g at x, if it is not `jax.grad`'s that you wish to test.
@@ -77,7 +79,9 @@ def taylor_test(
     _check_alike(gradient, point, "gradient")
     if direction is not None:
         _check_alike(direction, point, "direction")
-        if not _dot(direction, direction):
+        if np.isnan(length := _dot(direction, direction)):
+            raise ValueError("The direction holds NaN or is masked; give 0 to what should stay.")
+        if not length:
             raise ValueError("The direction is zero everywhere, which would test nothing.")
     lines = [direction] if direction is not None else _directions(gradient, seed)
     outcomes = [_along(function, point, value, gradient, line, epsilon) for line in lines]
@@ -148,7 +152,7 @@ def _along(
         moved = jax.tree.map(
             lambda x, d: jnp.asarray(_host(x) + step / reach * _host(d), x.dtype), point, direction
         )
-        taken = jax.tree.map(lambda new, old: _host(new) - _host(old), moved, point)
+        taken = jax.tree.map(lambda new, old: np.nan_to_num(_host(new) - _host(old)), moved, point)
         return float(function(moved)) - value, _dot(gradient, taken)
 
     steps = np.geomspace(0.1, epsilon**0.5 / 2, 10)
@@ -176,7 +180,7 @@ def _order(steps: np.ndarray, remainders: np.ndarray, floor: float) -> float | N
 
 def _floats(tree: Any) -> tuple[Any, float]:
     """The tree as JAX arrays, and the precision of the least precise."""
-    tree = jax.tree.map(jnp.asarray, tree)
+    tree = jax.tree.map(lambda leaf: jnp.asarray(as_field(leaf, "input")), tree)
     types = [leaf.dtype for leaf in jax.tree.leaves(tree)]
     if not types or not all(jnp.issubdtype(kind, jnp.floating) for kind in types):
         raise ValueError(
@@ -199,11 +203,11 @@ def _random_like(tree: Any, rng: np.random.Generator, power: int = 1) -> Any:
 
 
 def _host(array: Any) -> np.ndarray:
-    return np.asarray(array, np.float64)
+    return as_array(array, "array", np.float64)
 
 
 def _size(array: Any) -> float:
-    return float(np.sqrt(np.mean(_host(array) ** 2))) or 1.0
+    return float(np.sqrt(np.mean(np.nan_to_num(_host(array)) ** 2))) or 1.0
 
 
 def _dot(first: Any, second: Any) -> float:

@@ -83,3 +83,13 @@ def test_unusable_input_is_refused():
         taylor_test(jnp.sum, POINT, 0 * POINT)
     with pytest.raises(ValueError, match="transpose's result"):
         dot_test(jnp.transpose, POINT, lambda y: y)
+
+
+def test_masked_entries_of_the_point_are_left_alone():
+    point = np.ma.masked_equal([1.0, 2.0, -999.0], -999)
+
+    def ground(x):
+        return jnp.sum(x[:2] ** 3) + jnp.where(jnp.isnan(x[2]), 0, jnp.nan)
+
+    assert taylor_test(ground, point)
+    assert not taylor_test(ground, point, gradient=np.array([3.0, 13.0, 0.0]))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ..arrays import kept
 from .direction import two_loop
 from .linesearch import Trial, wolfe
 from .vectors import Tree, box, combine, dot, flatten, gram, movable, unflatten
@@ -38,6 +39,7 @@ def lbfgs(
             f"memory is {memory}, trials is {trials} and first_step is {first_step}; expected "
             "counts of at least 1 and a positive fraction."
         )
+    bounds = jax.tree.map(lambda bound: kept(bound, "bound"), bounds)
     return LBFGS(bounds, preconditioner, int(memory), float(first_step), int(trials))
 
 

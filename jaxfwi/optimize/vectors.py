@@ -7,12 +7,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..arrays import as_array, as_field
+from ..compiled import Compiled
+
 Tree = Any
 
 
 def flatten(tree: Tree, lead: tuple[int, ...] = ()) -> np.ndarray:
     """Join the leaves into one vector, or one for each index of their leading axes `lead`."""
-    leaves = [np.reshape(np.asarray(leaf), (*lead, -1)) for leaf in jax.tree.leaves(tree)]
+    leaves = [np.reshape(as_array(leaf, "array"), (*lead, -1)) for leaf in jax.tree.leaves(tree)]
     return np.concatenate(leaves, axis=-1, dtype=np.float64)
 
 
@@ -21,8 +24,12 @@ def unflatten(vector: np.ndarray, like: Tree) -> Tree:
     leaves, structure = jax.tree.flatten(like)
     parts = np.split(vector, np.cumsum([np.size(leaf) for leaf in leaves])[:-1])
     pairs = zip(parts, leaves, strict=True)
-    shaped = [part.reshape(np.shape(leaf)).astype(jnp.result_type(leaf)) for part, leaf in pairs]
+    shaped = [part.reshape(np.shape(leaf)).astype(_dtype(leaf)) for part, leaf in pairs]
     return jax.tree.unflatten(structure, shaped)
+
+
+def _dtype(leaf: object) -> np.dtype:
+    return jnp.result_type(leaf if np.isscalar(leaf) else as_field(leaf, "parameter"))
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> float:
@@ -43,11 +50,11 @@ def box(bounds: tuple[Tree, Tree] | None, like: Tree) -> tuple[np.ndarray, np.nd
 
     def side(bound: Tree, inwards: float) -> np.ndarray:
         def spread(part: Tree, branch: Tree) -> Tree:
-            exact = np.asarray(-inwards if part is None else part, np.float64)
+            exact = as_array(-inwards if part is None else part, "bound", np.float64)
             return jax.tree.map(lambda leaf: rounded(exact, leaf), branch)
 
         def rounded(exact: np.ndarray, leaf: Any) -> np.ndarray:
-            near = exact.astype(jnp.result_type(leaf))
+            near = exact.astype(_dtype(leaf))
             outside = near < exact if inwards > 0 else near > exact
             if outside.any():
                 near = np.where(outside, np.nextafter(near, inwards), near)
@@ -74,7 +81,7 @@ def movable(x: np.ndarray, gradient: np.ndarray, lower: Any, upper: Any) -> np.n
 def gram(operator: Callable[[Tree], Tree]) -> Callable[[np.ndarray, Tree], np.ndarray]:
     """S S′ as a function of a vector and the pytree it stands for, given the linear S."""
 
-    @jax.jit
+    @Compiled
     def both(tree: Tree) -> tuple[Tree, Tree]:
         (half,) = jax.vjp(operator, jax.tree.map(jnp.zeros_like, tree))[1](tree)
         return half, operator(half)

@@ -1,6 +1,6 @@
 """Any function of one shot, run over many shots on every core, device and process."""
 
-from .compiled import Compiled
+from ..compiled import Compiled
 from .exchanges import added, agreed, anyone, each, from_first
 from .launch import cores, distribute, memory_sharers
 from .processes import alone, is_first, mine, together

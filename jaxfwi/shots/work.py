@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ..compiled import Compiled
 from . import collectives, exchanges, processes
-from .compiled import Compiled
 from .launch import cores
 
 _ACCELERATOR_BATCH = (4, 32)
@@ -208,6 +208,8 @@ def _results(work: Work) -> Iterator[Any]:
     workers, size = (work.at_once, work.in_turn) if on_cpu() else (len(devices), work.at_once)
     turns = min(len(numbers), workers * -(-len(numbers) // (workers * size)))
     batches = [part.tolist() for part in np.array_split(np.array(numbers), turns)] if turns else []
+    if batches and not on_cpu():
+        size = len(batches[0])  # An accelerator computes the filler too, which a core skips.
     # Given the same NumPy object, JAX may use a copy that it made before the values changed.
     views = jax.tree.map(lambda x: x.view() if isinstance(x, np.ndarray) else x, work.shared)
     shared = [jax.device_put(views, device) for device in devices]

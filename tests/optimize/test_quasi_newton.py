@@ -233,3 +233,22 @@ def test_works_on_pytrees_with_optax_and_never_rounds_out_of_the_box():
 def test_bad_settings_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         descend(lbfgs(**options), rosenbrock, np.full(3, 2.0), 1)
+
+
+def test_a_step_keeps_the_bounds_as_given_and_follows_the_preconditioner():
+    upper, scale = np.array([1.1, 9.0]), np.array([1.0, 0.0])
+    optimizer = lbfgs(bounds=(None, upper), preconditioner=lambda p: scale * p)
+    upper[0] = 9
+
+    def parabola(x):
+        return np.sum((x - 3) ** 2), 2 * (x - 3)
+
+    def step(x):
+        value, grad = parabola(np.asarray(x))
+        state = optimizer.init(x)
+        return optimizer.update(grad, state, x, value=value, value_and_grad_fn=parabola)[1].params
+
+    assert step(np.ones(2, ">f8")).tolist() == [1.1, 1]
+    scale[:] = 0, 1
+    moved = step(np.ones(2))
+    assert moved[0] == 1 < moved[1]

@@ -41,6 +41,19 @@ def test_every_shot_counts_once_and_keeps_its_place(cpu, numbers, at_once, in_tu
     assert total["count"] == len(numbers)
 
 
+def test_an_accelerator_takes_33_shots_as_two_batches_of_17(monkeypatch):
+    sizes = []
+
+    def program(stack, count, shared):
+        sizes.append((len(stack), count))
+        return list(stack)
+
+    monkeypatch.setattr(work, "on_cpu", lambda: False)
+    task = squares(range(33), shots.concurrency(33)[1])._replace(program=program)
+    assert shots.total(task) == sum(range(33))
+    assert sizes == [(17, 17), (17, 16)]
+
+
 def test_an_unsummed_part_is_stacked_but_left_out_of_the_total():
     program = shots.program(lambda number, _: (number, shots.Unsummed(2 * number)))
     both = squares([1, 2], 1)._replace(program=program)

@@ -16,7 +16,7 @@ import xarray
 
 import jaxfwi as fwi
 from jaxfwi import shots
-from jaxfwi.shots.snapshot import snapshot
+from jaxfwi.compiled.snapshot import snapshot
 
 X = np.arange(1, 4, dtype=np.float32)
 
