@@ -2,6 +2,7 @@
 
 import atexit
 import importlib.util
+import math
 import os
 import platform
 import signal
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import jax
 
-from . import exchanges, processes
+from . import cgroups, exchanges, processes
 
 # The variables that hold the number of processes and this one's, innermost launcher first.
 # SLURM_NTASKS will not do: it is also set in a batch script that never calls srun.
@@ -23,6 +24,13 @@ _LAUNCHERS = (
     ("PMI_SIZE", "PMI_RANK"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+# The variable that holds this process's place on its machine, for each of those launchers.
+_PLACES = {
+    "JAXFWI_PROCESSES": "JAXFWI_LOCAL_PROCESS",
+    "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_LOCAL_RANK",
+    "PMI_SIZE": "MPI_LOCALRANKID",
+    "SLURM_STEP_NUM_TASKS": "SLURM_LOCALID",
+}
 _HEARTBEAT_SECONDS = 30
 _FAREWELL_SECONDS = 15
 # A process may wait this long for one that is slow but alive. XLA's own limit is 30 minutes.
@@ -80,14 +88,28 @@ def launched(environment: Mapping[str, str]) -> tuple[int, int]:
     return 1, 0
 
 
+def own_gpus(environment: Mapping[str, str]) -> list[int] | None:
+    """Which of the GPUs in sight this process takes. None leaves the choice to JAX.
+
+    JAX gives each process one only under the launchers that it knows. Under the others, all the
+    processes of a machine would claim every GPU.
+    """
+    names = [name for total, name in _PLACES.items() if total in environment]
+    place = environment.get(names[0], "") if names else ""
+    if environment.get("JAX_LOCAL_DEVICE_IDS") or not place.isdecimal():
+        return None
+    # A launcher that binds GPUs to processes shows each only its own.
+    visible = environment.get("CUDA_VISIBLE_DEVICES")
+    return [0] if visible and "," not in visible else [int(place)]
+
+
 def cores() -> int:
     """The cores that are this process's to use, given its affinity, its container and the rest."""
     count = len(_affinity()) // _machine.core_sharers
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):  # No container, or its quota is "max".
-        return max(count, 1)
-    return max(min(count, -(-quota // period) // _machine.memory_sharers), 1)
+    quota = cgroups.cpu_quota()
+    if quota < math.inf:
+        count = min(count, math.ceil(quota) // _machine.memory_sharers)
+    return max(count, 1)
 
 
 def memory_sharers() -> int:
@@ -118,6 +140,7 @@ def _connect(count: int, index: int) -> None:
         jax.distributed.initialize(
             num_processes=count,
             process_id=index,
+            local_device_ids=own_gpus(os.environ),
             cluster_detection_method="mpi4py" if by_mpi else None,
             heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
         )

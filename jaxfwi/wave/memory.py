@@ -1,21 +1,15 @@
 """How many shots run at once, and how deep their checkpoints nest, within a memory budget."""
 
 import math
-from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import jax
 import psutil
 
-from jaxfwi.shots import memory_sharers
+from jaxfwi.shots import cgroups, memory_sharers
 
 _SHARE_OF_FREE = 0.4
 _DEEPEST = 4
-_CGROUP_FILES = (
-    ("/sys/fs/cgroup", "memory.max", "memory.current"),
-    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes"),
-)
 
 
 class Costs(NamedTuple):
@@ -90,21 +84,4 @@ def free() -> int:
     stats = device.memory_stats() if device.platform != "cpu" else None
     if stats and "bytes_limit" in stats:
         return stats["bytes_limit"] - stats["bytes_in_use"]
-    return min([psutil.virtual_memory().available, *_container_room()])
-
-
-def _container_room() -> Iterator[int]:
-    """What each control group around this process still allows."""
-    try:
-        lines = Path("/proc/self/cgroup").read_text().splitlines()
-    except OSError:
-        lines = []
-    groups = {Path(line.split(":", 2)[2].lstrip("/")) for line in lines} | {Path()}
-    for root, limit, usage in _CGROUP_FILES:
-        for folder in {Path(root, each) for group in groups for each in (group, *group.parents)}:
-            try:
-                room = int((folder / limit).read_text()) - int((folder / usage).read_text())
-                stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-            except (OSError, ValueError):  # No such group, or its limit is "max".
-                continue
-            yield room + int(stats.get("inactive_file", 0))  # Cached files give way.
+    return int(min(psutil.virtual_memory().available, cgroups.memory_room()))

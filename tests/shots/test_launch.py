@@ -4,7 +4,7 @@ import jax
 import pytest
 
 import jaxfwi as fwi
-from jaxfwi.shots import launch
+from jaxfwi.shots import cgroups, launch
 
 SBATCH = {"SLURM_NTASKS": "8", "SLURM_PROCID": "0"}
 SRUN = SBATCH | {"SLURM_STEP_NUM_TASKS": "8", "SLURM_PROCID": "5"}
@@ -59,3 +59,61 @@ def test_processes_on_the_same_cores_divide_them(monkeypatch):
     monkeypatch.setattr(launch, "_affinity", lambda: [0, 1])
     monkeypatch.setattr(launch, "_machine", launch._Machine(True, 3, 3))
     assert (launch.cores(), launch.memory_sharers()) == (1, 3)
+
+
+@pytest.mark.parametrize(
+    ("environment", "expected"),
+    [
+        ({"PMI_SIZE": "8", "MPI_LOCALRANKID": "3", "SLURM_LOCALID": "0"} | SRUN, [3]),
+        ({"JAXFWI_PROCESSES": "2", "JAXFWI_LOCAL_PROCESS": "1"}, [1]),
+        (SRUN | {"SLURM_LOCALID": "2", "CUDA_VISIBLE_DEVICES": "0,1,2,3"}, [2]),
+        (SRUN | {"SLURM_LOCALID": "2", "CUDA_VISIBLE_DEVICES": "2"}, [0]),
+        (SRUN | {"SLURM_LOCALID": "0", "JAX_LOCAL_DEVICE_IDS": "0,1"}, None),
+        ({"JAXFWI_PROCESSES": "2"}, None),
+    ],
+)
+def test_each_process_of_a_machine_takes_its_own_gpu(monkeypatch, environment, expected):
+    asked = {}
+    monkeypatch.setattr(os, "environ", environment | {"JAX_COORDINATOR_ADDRESS": "localhost:1"})
+    monkeypatch.setattr(jax.config, "update", lambda name, value: None)
+    monkeypatch.setattr(jax.distributed, "initialize", lambda **options: asked.update(options))
+    launch._connect(2, 1)
+    assert asked["local_device_ids"] == expected
+
+
+GROUPS = {
+    "version 2": {
+        "proc/self/cgroup": "0::/job/step",
+        "job/step/cpu.max": "max 100000",
+        "job/step/memory.max": "max",
+        "job/cpu.max": "250000 100000",
+        "job/memory.max": "1000",
+        "job/memory.current": "990",
+        "job/memory.stat": "anon 200\nfile 790\nshmem 90\nactive_file 600\ninactive_file 100",
+    },
+    "version 1": {
+        "proc/self/cgroup": "5:memory:/job\n4:cpuset:/other\n3:cpu,cpuacct:/job\n0::/",
+        "cpu/cpu.cfs_quota_us": "-1",
+        "cpu/cpu.cfs_period_us": "100000",
+        "cpu/other/cpu.cfs_quota_us": "10000",
+        "cpu/other/cpu.cfs_period_us": "100000",
+        "cpu/job/cpu.cfs_quota_us": "125000",
+        "cpu/job/cpu.cfs_period_us": "50000",
+        "memory/memory.limit_in_bytes": "1000",
+        "memory/memory.usage_in_bytes": "990",
+        "memory/memory.stat": "inactive_file 0\ntotal_active_file 600\ntotal_inactive_file 100",
+    },
+    "none": {},
+}
+
+
+@pytest.mark.parametrize("version", GROUPS)
+def test_a_container_limits_the_cores_and_its_cached_files_are_free(monkeypatch, tmp_path, version):
+    for name, text in GROUPS[version].items():
+        path = tmp_path / (name if name.startswith("proc") else f"sys/fs/cgroup/{name}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text + "\n")
+    monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
+    monkeypatch.setattr(launch, "_affinity", lambda: range(64))
+    expected = (3, 710) if GROUPS[version] else (64, float("inf"))
+    assert (launch.cores(), cgroups.memory_room()) == expected
