@@ -1,11 +1,13 @@
 """Field data, which spread in 3D, made to look as if a 2D solver had modelled them."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..arrays import as_array
 from ..survey import Survey
 
 
@@ -43,7 +45,17 @@ def to_line_source(
         )
     if arrivals not in ("reflected", "direct"):
         raise ValueError(f"arrivals is {arrivals!r}; expected 'reflected' or 'direct'.")
-    return _Corrected(survey, observed, velocity, arrivals, delay)
+    return _Corrected(survey, _own(observed), velocity, arrivals, delay)
+
+
+def _own(observed: Any) -> Any:
+    """A copy of data in memory, which the caller could change. Data in files stay there."""
+    if isinstance(observed, list | tuple):
+        return [_own(item) for item in observed]
+    in_memory = isinstance(observed, np.ndarray) or hasattr(observed, "dims")
+    return (
+        copy.deepcopy(observed) if in_memory and not isinstance(observed, np.memmap) else observed
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +72,15 @@ class _Corrected(Sequence):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
-        traces, shot = np.asarray(self.observed[index]), self.survey.shot(index)
+        traces = as_array(self.observed[index], f"gather of shot {index}")
+        shot = self.survey.shot(index)
         if traces.shape not in (self.survey.shape[1:], (shot.live.sum(), len(shot.times))):
             raise ValueError(
                 f"Shot {index} has shape {traces.shape}; expected (receiver, time) = "
                 f"({shot.live.sum()}, {len(shot.times)})."
             )
         if self.arrivals == "direct":
-            path = np.linalg.norm(shot.receivers - shot.source, axis=1)[: len(traces), None]
+            path = shot.distances[: len(traces), None]
         else:
             path = self.velocity * np.maximum(shot.times - self.delay, 0)
         corrected = np.sqrt(2 * np.pi * self.velocity * path) * _half_integral(traces, shot.dt)

@@ -9,11 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..model import Model, plain
 from ..survey import Shot
+from .norms import peaks
 from .weights import Weight, apply_weights
 
 if TYPE_CHECKING:
-    from ..wave import Acoustic
+    from ..wave import Solver
 
 # A modelled trace under this share of its shot's peak holds no arrival yet.
 _SILENT = 1e-4
@@ -47,8 +49,8 @@ class TimeShifts(NamedTuple):
 
 
 def time_shifts(
-    solver: "Acoustic",
-    model: Any,
+    solver: "Solver",
+    model: Model,
     observed: Any,
     *,
     weights: Sequence[Weight] = (),
@@ -67,18 +69,19 @@ def time_shifts(
         weights: Data weights, such as the `bandpass` of the first stage.
         shots: Indices of the shots to measure; all by default.
     """
+    model = plain(model)
     solver.check(model)
     found = np.full((len(solver.survey), 2, solver.survey.shape[1]), np.nan)
     measured = solver.map(partial(_one_shot, weights), model, data=observed, shots=shots)
-    found[slice(None) if shots is None else np.asarray(shots)] = measured
+    found[np.asarray(solver.survey.numbers(shots))] = measured
     return TimeShifts(found[:, 0], found[:, 1])
 
 
 def _one_shot(
-    weights: Sequence[Weight], simulate: Any, observed: Array, shot: Shot, model: Any
+    weights: Sequence[Weight], simulate: Any, observed: Array, shot: Shot, model: Model
 ) -> Array:
-    pair = jnp.stack([apply_weights(weights, each, shot) for each in (simulate(model), observed)])
-    return lags(pair, shot.dt, jnp)
+    pair = (apply_weights(weights, each, shot) for each in (simulate(model), observed))
+    return lags(jnp.stack([each / peaks(each, shot) for each in pair]), shot.dt, jnp)
 
 
 def lags(pair: Any, dt: Any, xp: ModuleType) -> Any:
@@ -86,10 +89,10 @@ def lags(pair: Any, dt: Any, xp: ModuleType) -> Any:
 
     `xp` is `numpy` or `jax.numpy`.
     """
-    peaks = xp.abs(pair).max(axis=2, keepdims=True)
-    usable = ((peaks[0] > _SILENT * peaks[0].max()) & (peaks[1] > 0))[:, 0]
+    largest = xp.abs(pair).max(axis=2, keepdims=True)
+    usable = ((largest[0] > _SILENT * largest[0].max()) & (largest[1] > 0))[:, 0]
     size = 2 * pair.shape[2]
-    pair = pair / peaks
+    pair = pair / largest
     spectra = xp.fft.rfft(pair / xp.linalg.norm(pair, axis=2, keepdims=True), size)
     cross = spectra[0] * spectra[1].conj()
 
@@ -99,5 +102,6 @@ def lags(pair: Any, dt: Any, xp: ModuleType) -> Any:
     # The vertex of the parabola through the three samples around the largest.
     lag = best[:, 0] + 1 - size // 2 + (after - before) / (2 * (2 * top - before - after))
     lag = xp.where(top >= _ALIKE, lag, xp.nan)
-    cycles = xp.abs(cross) @ xp.fft.rfftfreq(size) / xp.abs(cross).sum(axis=1)
+    power = xp.abs(cross)  # Not by a matrix product, which a GPU rounds to ten bits.
+    cycles = (power * xp.fft.rfftfreq(size)[None]).sum(axis=1) / power.sum(axis=1)
     return xp.where(usable[None], dt * xp.stack([lag, 0.5 / cycles]), xp.nan)

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..model import Model, plain
 from ..survey import Shot
 from ..wavelets import ricker
 from .weights import Weight, apply_weights, band_gain, check_band, window
 
 if TYPE_CHECKING:
-    from ..wave import Acoustic
+    from ..wave import Solver
 
 # Frequencies at which the modelled power is under this share of its peak are not trusted.
 _WATER_LEVEL = 1e-6
@@ -22,8 +23,8 @@ _STOP_BAND = 1e-3
 
 
 def estimate_source(
-    solver: "Acoustic",
-    model: Any,
+    solver: "Solver",
+    model: Model,
     observed: Any,
     *,
     per_shot: bool = False,
@@ -54,7 +55,7 @@ def estimate_source(
 
     Pratt (1999).
     """
-    survey = solver.survey
+    survey, model = solver.survey, plain(model)
     samples, dt = survey.shape[2], survey.dt
     low, high = (None, None) if band is None else band
     check_band(low, high)
@@ -78,7 +79,7 @@ def estimate_source(
     end = min(duration, (samples - 1) * dt)
     taper = np.asarray(window(dt * np.arange(samples), 0, 0.75 * end, end / 4))
 
-    def spectra(simulate: Any, traces: Array, shot: Shot, model: Any, trials: Array) -> Any:
+    def spectra(simulate: Any, traces: Array, shot: Shot, model: Model, trials: Array) -> Any:
         shot = shot._replace(live=shot.live & jnp.any(traces != 0, axis=1))
         predicted = simulate(model, trials[shot.number % len(trials)])
         p, o = (
@@ -142,7 +143,7 @@ def _power(simulate: Any, traces: Array, shot: Shot) -> Array:
     return jnp.sum(jnp.abs(spectra) ** 2, axis=0)
 
 
-def _top_of_data(solver: "Acoustic", observed: Any) -> float:
+def _top_of_data(solver: "Solver", observed: Any) -> float:
     """A little above the last frequency that stands clear of the noise near Nyquist, Hz."""
     power = np.asarray(solver.sum(_power, data=observed))
     frequencies = np.fft.rfftfreq(solver.survey.shape[2], solver.survey.dt)
@@ -150,7 +151,6 @@ def _top_of_data(solver: "Acoustic", observed: Any) -> float:
     return min(1.2 * (frequencies[clear].max(initial=0) or np.inf), 0.8 * frequencies[-1])
 
 
-def _top_of_grid(solver: "Acoustic", model: Any) -> float:
+def _top_of_grid(solver: "Solver", model: Model) -> float:
     """The frequency with three cells in the shortest wavelength, Hz."""
-    velocity = model["velocity"] if isinstance(model, dict) else model
-    return float(np.min(velocity)) / (3 * max(solver.grid.spacing))
+    return solver.speeds(model)[0] / (3 * max(solver.grid.spacing))

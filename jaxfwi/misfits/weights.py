@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from ..arrays import as_field, kept
 from ..survey import Shot, Survey
-from .norms import Misfit, live_only
+from .norms import Misfit, live_only, of_any_arrays
 
 Weight = Callable[[Array, Shot], Array]
 
@@ -25,9 +26,13 @@ def weighted(misfit: Misfit, *weights: Weight) -> Misfit:
                 f"weighted() was given a {type(part).__name__}; expected a misfit and then "
                 "functions (traces, shot) -> traces. For an array of weights, use array_weight()."
             )
-    return lambda predicted, observed, shot: misfit(
-        apply_weights(weights, predicted, shot), apply_weights(weights, observed, shot), shot
-    )
+
+    @of_any_arrays
+    def through_weights(predicted: Array, observed: Array, shot: Shot) -> Array:
+        found, wanted = (apply_weights(weights, traces, shot) for traces in (predicted, observed))
+        return misfit(found, wanted, shot)
+
+    return through_weights
 
 
 def apply_weights(weights: Sequence[Weight], traces: Array, shot: Shot) -> Array:
@@ -49,7 +54,7 @@ def bandpass(low: float | None, high: float | None, *, order: int = 6) -> Weight
     check_band(low, high)
     _check_positive("The filter's order", order, "a number such as 6")
 
-    return lambda traces, shot: filtered(traces, shot.dt, low, high, order)
+    return lambda traces, shot: filtered(_plain(traces), shot.dt, low, high, order)
 
 
 def filtered(traces: Array, dt: Any, low: Any, high: Any, order: int = 6) -> Array:
@@ -128,7 +133,7 @@ def mute(offsets: Any, times: Any, *, keep: str = "after", taper: float | None =
         keep: "after" removes early arrivals (a top mute), "before" removes late ones.
         taper: Time over which the weight fades on the removed side, s. Ten samples by default.
     """
-    offsets, times = np.asarray(offsets, float), np.asarray(times, float)
+    offsets, times = kept(offsets, "list of offsets", float), kept(times, "list of times", float)
     paired = offsets.ndim == 1 and offsets.size and offsets.shape == times.shape
     if not (paired and np.isfinite(offsets + times).all() and np.all(np.diff(offsets) > 0)):
         raise ValueError(
@@ -175,7 +180,7 @@ def array_weight(survey: Survey, values: ArrayLike) -> Weight:
     An axis of length 1 is shared: (1, receiver) weights every shot alike. The array is compiled
     into the misfit, so where one as large as the data would not fit, write a function instead.
     """
-    array = np.asarray(values, float)
+    array = kept(values, "array of weights", float)
     full = array[..., None] if array.ndim == 2 else array
     if full.ndim != 3 or any(
         n not in (1, size) for n, size in zip(full.shape, survey.shape, strict=True)
@@ -185,8 +190,11 @@ def array_weight(survey: Survey, values: ArrayLike) -> Weight:
             f"time) = {survey.shape}, with 1 for an axis along which they do not vary."
         )
     if not np.isfinite(full).all():
-        raise ValueError("The weights hold NaN or infinity; give 0 to what should be left out.")
-    return _scale_by(lambda shot: jnp.asarray(full)[shot.number % len(full)])
+        raise ValueError(
+            "The weights hold NaN or infinity, or are masked; give 0 to what should be left out."
+        )
+    shape = full.shape[1:]
+    return _scale_by(lambda shot: jnp.asarray(array)[shot.number % len(array)].reshape(shape))
 
 
 def window(values: Any, start: Any, end: Any, taper: Any) -> Array:
@@ -197,11 +205,21 @@ def window(values: Any, start: Any, end: Any, taper: Any) -> Array:
 
 
 def _scale_by(factor: Callable[[Shot], Array]) -> Weight:
-    return lambda traces, shot: traces * factor(shot).astype(traces.dtype)
+    def scale(traces: Array, shot: Shot) -> Array:
+        traces = _plain(traces)
+        return traces * factor(shot).astype(traces.dtype)
+
+    return scale
+
+
+def _plain(traces: Array) -> Array:
+    return jnp.asarray(as_field(traces, "gather"))
 
 
 def _reduced_time(shot: Shot, velocity: float) -> Array:
-    distance = jnp.linalg.norm(shot.receivers - shot.source[None], axis=1)
+    distance = shot.distances
+    if distance is None:  # The shot was made by hand.
+        distance = jnp.linalg.norm(shot.receivers - shot.source[None], axis=1)
     return shot.times[None] - distance[:, None] / velocity
 
 

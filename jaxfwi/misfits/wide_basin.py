@@ -6,15 +6,16 @@ import numpy as np
 from jax import Array
 
 from ..survey import Shot
-from .norms import least_squares, live_only
+from .norms import least_squares, live_only, of_any_arrays, peaks
 
-# In units of the shot's largest observed sample.
+# In units of the shot's largest observed sample of the same component.
 _ENVELOPE_FLOOR = 1e-3
 _SILENT = 1e-4
 # The energy spread evenly over a trace, as a share of the observed trace's.
 _BACKGROUND = 1e-2
 
 
+@of_any_arrays
 def envelope(predicted: Array, observed: Array, shot: Shot) -> Array:
     """½ Σ (|p + iHp| − |o + iHo|)², with H the Hilbert transform: least squares without phase.
 
@@ -26,6 +27,7 @@ def envelope(predicted: Array, observed: Array, shot: Shot) -> Array:
     return least_squares(peak * _envelope(predicted), peak * _envelope(observed), shot)
 
 
+@of_any_arrays
 def optimal_transport(predicted: Array, observed: Array, shot: Shot) -> Array:
     """½ Σ W₂², s², over traces: the mean squared time by which a trace's energy has to move.
 
@@ -50,8 +52,7 @@ def optimal_transport(predicted: Array, observed: Array, shot: Shot) -> Array:
 def _in_units_of_the_peak(predicted: Array, observed: Array, shot: Shot) -> tuple[Array, ...]:
     """Both sets of live traces without the gain, whose square could leave float32; and the gain."""
     predicted, observed = live_only(predicted, shot), live_only(observed, shot)
-    peak = jax.lax.stop_gradient(jnp.max(jnp.abs(observed)))
-    unit = jnp.where(peak > 0, peak, 1)
+    unit = peaks(observed, shot)
     return predicted / unit, observed / unit, unit
 
 
