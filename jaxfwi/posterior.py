@@ -9,6 +9,7 @@ import numpy as np
 
 from . import netcdf
 from .grid import Grid
+from .model import Field
 from .survey import Points
 
 FILE = "uncertainty.nc"
@@ -18,13 +19,13 @@ _MAPS = {"std": "m/s", "std_bound": "m/s", "prior_std": "m/s", "point_spread": "
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """A Gaussian approximation to the posterior of the velocity: see `with_uncertainty`.
+    """A Gaussian approximation to the posterior of the first parameter: see `with_uncertainty`.
 
     Attributes:
         std: The posterior's standard deviation at each node, m/s.
         std_bound: An upper bound on it, from the low-rank Hessian alone.
         prior_std: The prior's standard deviation, m/s. Zero in fixed cells.
-        samples: Velocity models drawn from the posterior, (sample, z, x), m/s.
+        samples: Fields drawn from the posterior, (sample, z, x), m/s.
         point_spread: What the inversion would make of a spike of 1 at each of `points`.
         points: The nodes that hold those spikes.
         eigenvalues: Of the Hessian relative to the prior, falling. Above 1 the data rule.
@@ -41,12 +42,14 @@ class Uncertainty:
     noise: float
 
 
-def encode(grid: Grid, uncertainty: Uncertainty, velocity: np.ndarray) -> bytes:
-    """A netCDF file, marked with the `velocity` that the uncertainty belongs to."""
+def encode(
+    grid: Grid, uncertainty: Uncertainty, field: Field, surface: np.ndarray | None = None
+) -> bytes:
+    """A netCDF file, marked with the `field` that the uncertainty belongs to."""
     import h5netcdf
 
     maps = {name: getattr(uncertainty, name) for name in _MAPS}
-    buffer = io.BytesIO(netcdf.encode(grid, maps, _MAPS))
+    buffer = io.BytesIO(netcdf.encode(grid, maps, _MAPS, surface))
     with h5netcdf.File(buffer, "a") as file:
         for name, axes, values, units in (
             ("samples", ("sample", *grid.axes), uncertainty.samples, "m/s"),
@@ -54,11 +57,11 @@ def encode(grid: Grid, uncertainty: Uncertainty, velocity: np.ndarray) -> bytes:
             ("eigenvalues", ("mode",), uncertainty.eigenvalues, "1"),
         ):
             file.create_variable(name, axes, data=values).attrs["units"] = units
-        file.attrs.update(format=_FORMAT, noise=uncertainty.noise, model=_digest(velocity))
+        file.attrs.update(format=_FORMAT, noise=uncertainty.noise, model=_digest(field))
     return buffer.getvalue()
 
 
-def load(folder: Path, velocity: np.ndarray) -> Uncertainty | None:
+def load(folder: Path, field: Field) -> Uncertainty | None:
     """The uncertainty stored in `folder`; None if there is none, or it is of another model."""
     path = folder / FILE
     if not path.is_file():
@@ -67,7 +70,7 @@ def load(folder: Path, velocity: np.ndarray) -> Uncertainty | None:
 
     try:
         with h5netcdf.File(io.BytesIO(path.read_bytes()), "r") as file:
-            if file.attrs["format"] > _FORMAT or file.attrs["model"] != _digest(velocity):
+            if file.attrs["format"] > _FORMAT or file.attrs["model"] != _digest(field):
                 return None
             arrays = {name: file[name][...] for name in (*_MAPS, "samples", "eigenvalues")}
             points, noise = Points(file["points"][...]), float(file.attrs["noise"])
@@ -79,5 +82,5 @@ def load(folder: Path, velocity: np.ndarray) -> Uncertainty | None:
     return Uncertainty(**arrays, points=points, noise=noise)
 
 
-def _digest(velocity: np.ndarray) -> str:
-    return hashlib.sha256(np.ascontiguousarray(velocity, "<f4").tobytes()).hexdigest()
+def _digest(field: Field) -> str:
+    return hashlib.sha256(np.ascontiguousarray(field, "<f4").tobytes()).hexdigest()

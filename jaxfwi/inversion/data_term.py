@@ -126,7 +126,7 @@ class DataTerm:
         if not self.weights:
             up, band = filtered_on_host(up, survey.dt, *band), None
         # Fewer samples, each scaled up, give the same sum of squares.
-        if all(map(_takes_any_sampling, (self.misfit, *self.weights))):
+        if all(_takes_any_sampling(part) for part in (self.misfit, *self.weights)):
             every = max(1, int(coarse.solver.survey.dt / survey.dt))
         return _Settings(
             band,
@@ -139,7 +139,7 @@ class DataTerm:
         )
 
 
-def _takes_any_sampling(function: Callable) -> bool:
+def _takes_any_sampling(function: object) -> bool:
     return function is least_squares or getattr(function, "any_sampling", False)
 
 

@@ -71,7 +71,7 @@ def recalled(output: str | PathLike | None) -> Checkpoint | None:
 
 def same_start(stored: Checkpoint | None, start: Model) -> Model:
     """The stored run's start if `start` differs from it only by rounding; otherwise `start`."""
-    if stored is None or jax.tree.structure(start) != jax.tree.structure(stored.result.start):
+    if stored is None or len({*map(jax.tree.structure, (start, stored.result.start))}) > 1:
         return start
 
     def close(new: np.ndarray, old: np.ndarray) -> bool:

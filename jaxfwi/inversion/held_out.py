@@ -26,7 +26,7 @@ class Split(NamedTuple):
 
 def split(survey: Survey, blind: Choice = None, validation: Choice = None) -> Split:
     """Divide the shots as `invert` does. Each kind is a list of shots, a fraction or "auto"."""
-    asked = {"blind": blind, "validation": validation}
+    asked: dict[str, Any] = {"blind": blind, "validation": validation}
     held = {kind: _listed(survey, kind, given) for kind, given in asked.items() if np.ndim(given)}
     for kind, given in asked.items():
         if kind not in held:

@@ -255,14 +255,14 @@ class _Loop:
                 self.best = iterate
         if iterate.stop is None and row:
             began, self.clock = self.clock, time.monotonic()
-            change = np.subtract(*(first_field(m, old.parameters) for m in (iterate.model, before)))
+            new, last = (first_field(each, old.parameters) for each in (iterate.model, before))
             columns = {
                 "iteration": len(old.history["iteration"]),
                 "stage": len(now.stages) - 1,
                 "evaluations": result.evaluations,
                 "seconds": old.history["seconds"][-1:].sum() + self.clock - began,
                 "objective": _total(iterate, iterate),
-                "step": np.abs(change).max(),
+                "step": np.abs(new - last).max(),
             }
             if iterate.validation is not None:
                 columns["validation"] = iterate.validation

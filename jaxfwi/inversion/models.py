@@ -50,7 +50,7 @@ def as_model(solver: Solver, model: Model, name: str) -> Model:
     given = first_field(model, solver.parameters).dtype
     dtype = np.float32 if given.kind == "f" and given.itemsize <= 4 else jnp.result_type(float)
     return jax.tree.map(
-        lambda field, filled: np.where(np.isfinite(field), field, filled).astype(dtype),
+        lambda field, filled: np.array(np.where(np.isfinite(field), field, filled), dtype),
         model,
         grounded(solver, model),
     )
