@@ -5,15 +5,15 @@ from collections import Counter
 
 from . import units
 from .paths import PathLike
-from .tables import Row, Table, decimal_mark, is_number, name_and_unit, split
+from .tables import MISSING, Row, Table, decimal_mark, is_number, name_and_unit, split
 
 # A comma comes late, because beside another separator it is a decimal mark.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _LOOKED_AT = 400
 
 
-def parse_columns(path: PathLike, text: str, decimal: str | None = None) -> tuple[Table, str]:
-    """The table, found from its numbers, and the text above it. Names are blank if it has none."""
+def parse_columns(path: PathLike, text: str, decimal: str | None = None) -> Table:
+    """The table, found from its numbers. Its title holds any header; names are blank without."""
     lines = text.split("\n")
     shapes = {mark: _shape(path, lines[:_LOOKED_AT], mark, decimal) for mark in _SEPARATORS}
     separator = max(shapes, key=lambda mark: shapes[mark][0])
@@ -33,8 +33,8 @@ def parse_columns(path: PathLike, text: str, decimal: str | None = None) -> tupl
     rows = [_fitted(path, row, width, max(width, len(names)), separator) for row in rows]
     blank = [""] * width
     mark = decimal_mark(path, rows, separator, decimal)
-    table = Table(path, (names + blank)[:width], (labels + blank)[:width], rows, mark)
-    return table, "\n".join(above)
+    names, labels = (names + blank)[:width], (labels + blank)[:width]
+    return Table(path, names, labels, rows, mark, "\n".join(above))
 
 
 def _shape(
@@ -57,8 +57,11 @@ def _shape(
 def _is_data(cells: list[str], numeric: tuple[int, ...], separator: str) -> bool:
     """A row of numbers, even with a bad cell, as against a title that holds a number."""
     found = [i < len(cells) and is_number(cells[i]) for i in numeric]
-    full = len(cells) == numeric[-1] + 1
-    return all(found) or (found[0] and (full or (separator != " " and len(cells) > numeric[-1])))
+    if all(found) or not any(found) or len(cells) <= numeric[-1]:
+        return all(found)
+    first = cells[numeric[0]]
+    word = first.lower() not in MISSING and re.match(r"[^\W\d]\D*$", first)
+    return not word and (separator != " " or len(cells) == numeric[-1] + 1)
 
 
 def _header(
@@ -72,7 +75,7 @@ def _header(
         ways.insert(0 if separator == " " else len(ways), re.split(r"\s{2,}|\t", line.strip()))
         for cells in ways:
             named = [cells[i] for i in numeric if i < len(cells) and re.search(r"\w", cells[i])]
-            if len(cells) <= numeric[-1] or len(named) < 2:
+            if len(cells) <= numeric[-1] or len(named) < 2 or any(map(is_number, named)):
                 continue
             if not below and sum(units.canonical(cell) in units.KNOWN for cell in named) > 1:
                 below = [cell.strip("-") for cell in cells]

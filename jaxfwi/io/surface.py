@@ -61,20 +61,21 @@ def read_surface(
     """
     if isinstance(datum, str) or not np.isfinite(datum):
         raise ValueError(f"datum is {datum!r}; expected the elevation of z = 0, in metres.")
-    table, title = parse_columns(path, read_text(path, encoding, labels=None), decimal)
+    table = parse_columns(path, read_text(path, encoding, labels=None), decimal)
     chosen = _given(table, columns) if columns is not None else _named(table, line, ndim, unit)
     if not chosen:
         chosen = _unnamed(table, line, ndim)
-        if re.search(r"\bdepths?\b", title, re.IGNORECASE):
+        if re.search(r"\bdepths?\b", table.title, re.IGNORECASE):
             raise ValueError(
                 f"{path} speaks of depth above its numbers. If they are depths, head the columns "
                 f"x and depth. If they are elevations: {_NAME_THEM}"
             )
     stated = {table.units[column] for column in chosen} - {""}
-    if not (unit or stated) and (word := re.search(r"(?i)\b(feet|foot|ft|km)\b", title)):
+    if not (unit or stated) and (word := re.search(r"(?i)\b(feet|foot|ft|km)\b", table.title)):
         raise ValueError(f"{path} says {word[0]!r} above its numbers. Give their unit with unit=.")
     depths = _role(table.names[chosen[-1]]) == "depth"
-    table = replace(table, names=[name or f"column {i}" for i, name in enumerate(table.names)])
+    names = [name or f"column {i}" for i, name in enumerate(table.names)]
+    table = replace(table, names=names, title="")
     *position, height = _complete(table, chosen, unit)
     if not depths and np.abs(height).max() > 1.25 * _HIGHEST:
         raise ValueError(
@@ -110,14 +111,17 @@ def _named(table: Table, line: Line | None, ndim: int, unit: str | None) -> list
     """The columns that the header points to; none if it has no word that we know."""
     roles = [_role(name) for name in table.names]
     listed = ", ".join(filter(None, table.names))
-    if not any(roles):
-        if listed:
+    placed = not {"east", "north", "x", "y", "distance", "other"}.isdisjoint(roles)
+    if not any(roles) or (len(roles) == 2 and roles[1] and not placed):
+        # A comment may be a title that happens to have a word for each column.
+        comment = table.title.rstrip().rpartition("\n")[2].lstrip().startswith("#")
+        if listed and not (comment or table.units[0]):
             warnings.warn(
-                f"{table.path}: none of {listed} is a name that we know, so the columns are taken "
-                f"in order, with the elevation last. {_NAME_THEM}",
+                f"{table.path}: none of {listed} is a name that we know for a position, so the "
+                f"columns are taken in order, with the elevation last. {_NAME_THEM}",
                 stacklevel=3,
             )
-        return []
+        return [0, 1] if roles[-1] == "depth" else []
     unclear = f"{table.path} has columns {listed}, which leaves the ground unclear. {_NAME_THEM}"
 
     def find(*wanted: str) -> list[int]:

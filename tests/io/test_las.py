@@ -144,7 +144,7 @@ def test_the_header_gives_the_height_of_the_zero(text_file, header, height):
 def test_elevations_that_disagree_or_are_absent_are_told(text_file):
     with pytest.warns(UserWarning, match="25 m by EREF, 31 m by EKB"):
         read_well(text_file(log("EREF.M 25;EKB.M 31")), x=0, datum="header")
-    with pytest.raises(ValueError, match="zero, DF; give datum="):
+    with pytest.raises(ValueError, match=r"zero, DF; give datum="):
         read_well(text_file(log("LMF. DF;EKB.M 31")), x=0, datum="header")
 
 
@@ -168,7 +168,7 @@ def test_shear_and_density_keep_their_own_depths_through_a_round_trip(text_file,
 def test_an_unusable_second_log_matters_only_when_asked_for(text_file):
     path = text_file(log(DTS_=VP, RHOB_=list("abcde")))
     assert list(read_well(path, x=0).logs) == ["velocity"]
-    with pytest.raises(ValueError, match="DTS has no unit.*vs_unit="):
+    with pytest.raises(ValueError, match=r"DTS has no unit.*vs_unit="):
         read_well(path, x=0, vs_curve="DTS")
     assert read_well(path, x=0, vs_unit="m/s").vs.tolist() == VP.tolist()
 

@@ -20,6 +20,7 @@ GROUND = [[7.5, 0], [6.75, 10.5], [9, 20]]
         "# x z\n0\t272.5\n10.5\t273.25\n20\t271\n",
         "Distance along line   Ground height\nm  cm\n0 27250\n10.5 27325\n20 27100\n",
         ",x,depth\n0,0,7.5\n1,10.5,6.75\n2,20,9\n",
+        "# Lidar topography\n0 272.5\n10.5 273.25\n20 271\n",
         "x,y\n0,272.5\n10.5,273.25\n20,271\n",
         "x,E,N,elev,elev error\n0,5e5,6e6,272.5,1\n10.5,5e5,6000010,273.25,1\n20,5e5,6000020,271,1",
     ],
@@ -44,7 +45,7 @@ def test_map_coordinates_are_projected_or_kept(text_file, header):
     [
         ("1 0 5\n2 30 7\n", "which column.*columns=", {"columns": (1, 2)}),
         ("5 0\n7 30\n", "which column", {"columns": [1, 0]}),
-        ("peg,z\n0,5\n30,7\n", "unclear", {"columns": ("peg", "z")}),
+        ("z,peg\n5,0\n7,30\n", "unclear", {"columns": ("peg", "z")}),
         ("x,elev_a,elev_b\n0,1,5\n30,2,7\n", "unclear", {"columns": ("x", "elev_b")}),
         ("All lengths are in feet\n0 5\n30 7\n", "'feet'.*unit=", {"unit": "m"}),
         ("x,elevation (ft)\n0,5\n30,7\n", "x has no unit", {"unit": "m"}),
@@ -61,6 +62,8 @@ def test_what_is_unclear_is_asked_for(text_file, content, cause, cure):
     ("content", "said"),
     [
         ("0,\n1,5\n2,-9999\n3,NaN\n30,7\n", "dropped 3 rows.*line 1"),
+        ("elev,x\nNaN,0\n5,1\n7,30\n", "dropped 1 rows.*line 2"),
+        ("peg,z\n1,5\n30,7\n", "taken in order"),
         ("1 4\n30 7\n1 6\n", "2 m apart at x = 1 m"),
         ("Meter;Höhe\n1;5\n30;7\n", "taken in order"),
     ],
