@@ -60,7 +60,7 @@ def _is_data(cells: list[str], numeric: tuple[int, ...], separator: str) -> bool
     if all(found) or not any(found) or len(cells) <= numeric[-1]:
         return all(found)
     first = cells[numeric[0]]
-    word = first.lower() not in MISSING and re.match(r"[^\W\d]\D*$", first)
+    word = first.lower() not in {*MISSING, "inf"} and re.match(r"[^\W\d]\D*$", first)
     return not word and (separator != " " or len(cells) == numeric[-1] + 1)
 
 

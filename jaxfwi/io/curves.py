@@ -136,7 +136,7 @@ def spliced(
         except ValueError as error:
             if listed:
                 raise
-            if _is_longer(other, depth):
+            if units.canonical(stated) in ("", *kind.units) and _is_longer(other, depth):
                 notes.append(f"{error} It goes on where {first.name} ends, and was not read.")
             continue
         new = ~_covered(depth, more.depth, fill)
@@ -199,7 +199,23 @@ def _samples(curve: Curve, kind: Kind, unit: str | None, despike: bool) -> Sampl
         "rows without a depth": len(curve.depth) - len(order),
     }
     dropped = "; ".join(f"{count} {cause}" for cause, count in counts.items() if count)
-    return Samples(depth[~spikes], values[~spikes], [f"{what}: dropped {dropped}."] * bool(dropped))
+    notes = [f"{what}: dropped {dropped}."] * bool(dropped)
+    stated = curve.table.units[curve.column]
+    if not (unit or kind.prefix) and _is_mislabelled(depth, values, units.canonical(stated)):
+        notes.append(
+            f"{what} in {stated} gives about {np.median(values):.4g} m/s, which suggests that feet "
+            "and metres are mixed up. unit= confirms or overrules the file."
+        )
+    return Samples(depth[~spikes], values[~spikes], notes)
+
+
+def _is_mislabelled(depth: np.ndarray, velocity: np.ndarray, unit: str) -> bool:
+    """Whether a P-wave log is faster than the crust, or deep down much slower than water."""
+    if len(depth) < 11:
+        return False
+    if unit in ("us/m", "m/s"):
+        return bool(np.median(velocity) > 7500)
+    return unit in ("us/ft", "ft/s") and bool(np.median(velocity) < 1100 and np.median(depth) > 300)
 
 
 def _in_si(values: np.ndarray, unit: str, kind: Kind, what: str) -> np.ndarray:

@@ -163,7 +163,7 @@ def index_unit(run: Run) -> str:
     label = table.units[0] or next((item.unit for item in items if item.unit), "")
     for item in items:
         sizes = [units.LENGTH.get(units.canonical(each), 0.0) for each in (label, item.unit)]
-        if not all(sizes) or np.isclose(*sizes):
+        if not all(sizes) or np.isclose(sizes[0], sizes[1]):
             continue
         ends = np.array([number(table.rows[row][1][0], ".") for row in (0, -1)])
         if item.number and np.isclose(ends * sizes[0], item.number * sizes[1], rtol=1e-3).any():

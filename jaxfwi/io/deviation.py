@@ -229,6 +229,14 @@ def _from_angles(
         guess = extended(found, measured[:1])[:, 0]
         # Map coordinates, or depths from another zero, cannot tie in.
         usable = np.abs(listed[0]) <= 1.001 * top
+        upright = np.hypot(*np.where(usable, listed[0], guess)[1:]) < 0.01 * top
+        if usable[0] and upright and listed[0, 0] < 0.995 * top - 0.5:
+            usable[0] = False
+            warnings.warn(
+                f"{path}: tvd is {listed[0, 0]:.6g} m at md = {top:.6g} m, straight below the "
+                "head, so it is no tie-in. If it counts from sea level, give read_well a datum=.",
+                stacklevel=3,
+            )
         tie = np.where(usable, listed[0], guess)
         share = np.minimum(found.measured / top, 1)[:, None]
         found = replace(found, positions=found.positions + share * (tie - guess))

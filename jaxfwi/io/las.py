@@ -85,15 +85,19 @@ def parse_las(
         elif section.kind == "A" and section.subject == subject:
             curves = definitions.get(key(refers)) or definitions.get("")
             found.append((section, curves, header))
-    if subject == "LOG" and not found:
+    if subject != "LOG" and not found:
+        return []
+    if not found:
         raise ValueError(f"{path} has no ~A section of data; it may be truncated.")
     filled = [each for each in found if any(line.strip() for _, line in each[0].lines)]
+    # A header below the last data is theirs, and later runs take what they lack from the first.
+    shared = {**({} if header is found[-1][2] else header), **found[0][2]}
     runs: list[Run] = []
     for section, curves, own in filled or found:
         with optional(bool(runs)):
             curves = curves or definitions.get("")
             items = _items(path, curves, own) if curves else []
-            runs.append(_run(path, section, items, {**found[0][2], **own}, order))
+            runs.append(_run(path, section, items, {**shared, **own}, order))
     return runs
 
 

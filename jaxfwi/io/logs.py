@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import as_array
-from ..model import VELOCITY
+from ..model import VELOCITY, VS
 from ..well import Well
 from . import depths, units, vertical
 from .curves import KINDS, Curve, NoCurveError, Samples, find_curves, side_by_side, spliced
@@ -108,6 +108,11 @@ def read_well(
     # The other logs may run on far past the first, and must not bring warnings of their own.
     first = np.isfinite(next(iter(values.values())))
 
+    # Runs that differ in their datum then show as one header that contradicts itself.
+    header = {
+        item: list(dict.fromkeys(each for run in runs for each in run.header.get(item, [])))
+        for item in {item for run in runs for item in run.header}
+    }
     subsea, listed = indices[0].kind == "subsea", None
     if indices[0].kind == "measured" and not depth_curve:
         listed = vertical.from_curves(runs, indices, depth_unit)
@@ -122,7 +127,7 @@ def read_well(
         depth, north, east = extended(deviation, depth)
     elif listed is not None:
         subsea = listed[1].kind == "subsea" and datum == "header"
-        depth = vertical.converted(path, runs[0].header, depth, *listed, subsea)
+        depth = vertical.converted(path, header, depth, *listed, subsea)
     elif indices[0].kind == "measured" and not depth_curve:
         vertical.check_upright(path, text, runs)
 
@@ -136,7 +141,7 @@ def read_well(
             warnings.warn(f"{path}: the well is up to {away:.4g} m off the line.", stacklevel=2)
         across = None
     name = name or tidy(header_text(runs[0].header, "WELL")) or Path(path).stem
-    depth = depth - _datum(path, runs[0].header, datum, subsea)
+    depth = depth - _datum(path, header, datum, subsea)
     return Well(x=along, y=across, depth=depth, name=name, **values)
 
 
@@ -254,18 +259,25 @@ def _logs(
                 raise
             absent.append(error)
         else:
-            logs[parameter] = log._replace(notes=[]) if quiet else log
+            if not (quiet and parameter == VS.name and _is_too_fast(log, logs[VELOCITY.name])):
+                logs[parameter] = log._replace(notes=[]) if quiet else log
     if not logs:
         # A curve that is there but unusable explains more than one that is not there.
         raise next((error for error in absent if "has no curve" not in str(error)), absent[0])
     if VELOCITY.name not in logs and not any(names for names, _ in asked.values()):
-        shear, speeds = KINDS["vs"].mnemonics.split(), KINDS["vs"].units
+        shear, speeds = KINDS[VS.name].mnemonics.split(), KINDS[VS.name].units
         if any(
             units.canonical(each.table.units[each.column]) in speeds and each.mnemonic not in shear
             for each in curves
         ):
             next(iter(logs.values())).notes.append(f"{absent[0]} Only {', '.join(logs)} was read.")
     return logs
+
+
+def _is_too_fast(shear: Samples, p: Samples) -> bool:
+    """Whether the two logs give a Vp/Vs that no rock has."""
+    ratios = np.interp(shear.depth, p.depth, p.values, np.nan, np.nan) / shear.values
+    return bool(2 * np.sum(ratios < np.sqrt(4 / 3)) > np.isfinite(ratios).sum())
 
 
 def _deviation(

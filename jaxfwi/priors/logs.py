@@ -54,7 +54,7 @@ def _averaged(
 ) -> np.ndarray:
     cell = grid.spacing[0]
     sampled, group = np.unique(depth, return_inverse=True)
-    values = (np.bincount(group, values**exponent) / np.bincount(group)) ** (1 / exponent)
+    values = _mean(np.bincount(group, values**exponent), np.bincount(group), exponent)
     steps = np.diff(sampled)
     usual = np.median(steps) if steps.size else cell
     if max_gap is None:
@@ -81,8 +81,11 @@ def _averaged(
     logged, total = per_cell(thickness), per_cell(thickness * powers)
     # A sliver of log does not speak for a whole cell, unless slivers are all there is.
     enough = logged > max(0.4 * logged.max(), 1e-6 * cell)
-    mean = np.divide(total, logged, out=np.full(grid.shape[0], np.nan), where=enough)
-    return mean ** (1 / exponent)
+    return _mean(np.where(enough, total, np.nan), np.where(enough, logged, np.nan), exponent)
+
+
+def _mean(total: np.ndarray, weight: np.ndarray, exponent: float) -> np.ndarray:
+    return weight / total if exponent == -1 else (total / weight) ** (1 / exponent)
 
 
 class Logs(NamedTuple):

@@ -173,6 +173,18 @@ def test_an_unusable_second_log_matters_only_when_asked_for(text_file):
     assert read_well(path, x=0, vs_unit="m/s").vs.tolist() == VP.tolist()
 
 
+def test_a_shear_log_as_fast_as_the_p_wave_is_left_out(text_file):
+    assert read_well(text_file(log(**{"VS_M/S": VP})), x=0).vs is None
+
+
+@pytest.mark.parametrize(("unit", "sonic"), [("US/M", 120), ("US/F", 400)])
+def test_a_sonic_that_only_the_other_unit_explains_is_told(text_file, unit, sonic):
+    path = text_file(las({"DEPT.M": range(1000, 1020), f"DT.{unit}": [sonic] * 20}))
+    with pytest.warns(UserWarning, match="mixed up"):
+        read_well(path, x=0)
+    assert len(read_well(path, x=0, unit=unit).depth) == 20
+
+
 def test_a_file_with_only_a_shear_log(text_file):
     well = read_well(text_file("depth (m),Vs (km/s)\n1,0.2\n2,0.3\n"), x=0)
     assert (well.velocity, well.vs.tolist()) == (None, [200, 300])
@@ -211,6 +223,7 @@ def test_one_path_in_many_forms(text_file, content, options):
     ("content", "said"),
     [
         ("md,inc,azi\n1000,60,90\n1100,60,90\n", "tie-in"),
+        ("md,inc,azi,tvd\n100,0,0,75\n200,0,0,175\n", "no tie-in"),
         ("md,inc,azi,tvd\n0,0,,0\n1000,10,90,700\n", "tvd differs"),
         ("md,inc,azi\n0,0,0\n50,-999.25,0\n100,10,90\n", "dropped 1 stations.*line 3"),
         ("md,inc,azi\n0,0,0\n100,0.174,1.571\n", "radians"),

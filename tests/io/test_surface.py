@@ -36,7 +36,7 @@ def test_map_coordinates_are_projected_or_kept(text_file, header):
     ground = read_surface(path, datum=280, line=line)
     np.testing.assert_allclose(ground.coordinates, GROUND, atol=1e-6)
     assert read_surface(path, ndim=3).coordinates[-1].tolist() == [-271, 6000016, 500012]
-    with pytest.raises(ValueError, match="off the line.*line="):
+    with pytest.raises(ValueError, match=r"off the line.*line="):
         read_surface(path)
 
 
