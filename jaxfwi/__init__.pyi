@@ -36,6 +36,7 @@ from .survey import points as points
 from .time_lapse import TimeLapse as TimeLapse
 from .time_lapse import invert_time_lapse as invert_time_lapse
 from .uncertainty import with_uncertainty as with_uncertainty
+from .wave import SH as SH
 from .wave import Acoustic as Acoustic
 from .wave import Solver as Solver
 from .wavelets import ricker as ricker

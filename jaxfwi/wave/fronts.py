@@ -47,7 +47,8 @@ def boxes(
 
 
 def _centres(points: Footprint) -> jax.Array:
-    return points.corner + np.array([[w.shape[1] // 2 for w in points.weights]], np.int32)
+    middle = points.corner[:, points.corner.shape[1] // 2]
+    return middle + np.array([[w.shape[2] // 2 for w in points.weights]], np.int32)
 
 
 def _delays(speed: jax.Array, points: Footprint) -> jax.Array:

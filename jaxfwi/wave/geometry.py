@@ -1,16 +1,30 @@
 """A survey placed on a grid."""
 
-import warnings
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxfwi.grid import Grid
-from jaxfwi.survey import Points, Survey
-from jaxfwi.wave.points import ON_NODE, Footprint, footprint, taps_needed
+from jaxfwi.surface import depth_between
+from jaxfwi.survey import Points
+from jaxfwi.wave import cut_cells, stations
+from jaxfwi.wave.near_ground import grounded
+from jaxfwi.wave.points import Footprint, footprint, taps_needed
+from jaxfwi.wave.setup import Setup
 
-_ROUNDING = 1e-2  # cells. Coordinates from files are rounded, so a point on the edge may miss it.
+
+class Sites(NamedTuple):
+    """Points on the part of the grid that a shot sees.
+
+    Attributes:
+        nodes: What each senses, or drives.
+        around: The weights of the medium's mean at each, if the equation needs that.
+        gradients: Whether each senses a gradient; None if no point of the survey does.
+    """
+
+    nodes: Footprint
+    around: Footprint | None
+    gradients: Any
 
 
 class Placement(NamedTuple):
@@ -18,15 +32,17 @@ class Placement(NamedTuple):
 
     Attributes:
         corner: The first node of that part.
-        source: The nodes of the source.
-        receivers: The nodes of the receivers, padded to the longest spread.
+        source: Its source.
+        receivers: Its receivers, padded to the longest spread.
         recorded: False for that padding.
+        cut: The ground surface in that part, if there is one.
     """
 
     corner: Any
-    source: Footprint
-    receivers: Footprint
+    source: Sites
+    receivers: Sites
     recorded: Any
+    cut: cut_cells.Cut | None
 
 
 class Geometry:
@@ -34,32 +50,35 @@ class Geometry:
 
     Attributes:
         window: Shape of that part: the whole grid, unless an aperture is given.
+        mirrored: Whether the first row is a free surface by the method of images.
+        cut_rows: How many rows a free surface of the other kind changes.
     """
 
-    def __init__(
-        self, grid: Grid, survey: Survey, free_surface: bool, aperture: float | None
-    ) -> None:
-        self.grid, self._survey, self._free_surface = grid, survey, free_surface
-        self._spread = lru_cache(maxsize=256)(self._place_spread)
-        if survey.sources.coordinates.shape[1] != grid.ndim:
-            raise ValueError(
-                f"The grid has the axes ({', '.join(grid.axes)}), but the survey's points "
-                f"{'have a y' if grid.ndim == 2 else 'have no y'}."
-            )
-        sources = self.cells(survey.sources)
-        self._refuse_outside(survey.sources, "The source of shot {}")
-        first_shots = {spread: n for n, spread in reversed(list(enumerate(survey.receivers)))}
-        for spread, number in sorted(first_shots.items(), key=lambda item: item[1]):
-            self._refuse_outside(spread, f"Receiver {{}} of shot {number}")
-        spreads = {spread: self.cells(spread) for spread in first_shots}
-        self._source_taps = taps_needed(sources)
-        self._receiver_taps = np.max([taps_needed(cells) for cells in spreads.values()], axis=0)
-        if free_surface:
-            self._check_depths(sources[:, 0], min(cells[:, 0].min() for cells in spreads.values()))
+    def __init__(self, setup: Setup, time_step: float) -> None:
+        grid, survey = self.grid, self._survey = setup.grid, setup.survey
+        self._equation, self._order = setup._equation, setup.order
+        self._courants = setup.max_velocity * time_step / np.array(grid.spacing)
+        self._surface = cut_surface(setup)
+        self.mirrored, self.cut_rows = setup.free_surface and self._surface is None, 0
+        if self._surface is not None:
+            self._ground = (self._surface - grid.origin[0]) / grid.spacing[0]
+            self.cut_rows = cut_cells.rows_cut(self._ground, setup.order)
+        self._sites = lru_cache(maxsize=1024)(self._place)
+        self._cut = lru_cache(maxsize=16)(self._cut_window)
+
+        stations.check(setup)
+        sources = self._cells(survey.sources)
+        spreads = {spread: self._cells(spread) for spread in set(survey.receivers)}
+        self._taps = {
+            True: taps_needed(sources, self._slopes(survey.sources)),
+            False: np.max([taps_needed(spreads[s], self._slopes(s)) for s in spreads], axis=0),
+        }
+        self._geophones = any(self._slopes(spread).any() for spread in spreads)
+        self._sources = [survey.sources[number] for number in range(len(survey))]
 
         low, high = np.zeros_like(sources), np.zeros_like(sources) + grid.shape - 1
-        if aperture is not None:
-            margin = aperture / np.array(grid.spacing[1:])
+        if setup.aperture is not None:
+            margin = setup.aperture / np.array(grid.spacing[1:])
             for number, spread in enumerate(survey.receivers):
                 cells = np.vstack([spreads[spread], sources[number]])[:, 1:]
                 low[number, 1:] = np.floor(cells.min(axis=0) - margin)
@@ -71,48 +90,51 @@ class Geometry:
 
     def place(self, number: int) -> Placement:
         """Put a shot on the grid. This runs on the host, so positions keep double precision."""
-        corner = self._corners[number]
-        cells = self.cells(self._survey.sources[number]) - corner
-        source = footprint(cells, self._source_taps, self._free_surface)
+        corner, spread = tuple(self._corners[number]), self._survey.receivers[number]
         return Placement(
-            corner, source, *self._spread(self._survey.receivers[number], tuple(corner))
+            self._corners[number],
+            self._sites(self._sources[number], corner, True),
+            self._sites(spread, corner, False),
+            np.arange(self._survey.shape[1]) < len(spread),
+            self._cut(corner) if self.cut_rows else None,
         )
 
-    def _place_spread(
-        self, spread: Points, corner: tuple[int, ...]
-    ) -> tuple[Footprint, np.ndarray]:
-        slots = np.arange(self._survey.shape[1])
-        cells = self.cells(spread[np.minimum(slots, len(spread) - 1)]) - corner
-        return footprint(cells, self._receiver_taps, self._free_surface), slots < len(spread)
+    def _place(self, points: Points, corner: tuple[int, ...], source: bool) -> Sites:
+        points = points if source else self._survey._padded(points)
+        cells, slopes = self._cells(points) - corner, self._slopes(points)
+        nodes, around = footprint(cells, slopes, self._taps[source], self.mirrored)
+        if self.cut_rows:
+            ground, mass = self._ground_in(corner), np.asarray(self._cut(corner).mass)
+            spacing, vanishes = self.grid.spacing, self._equation.vanishes
+            nodes = grounded(nodes, cells, slopes, ground, mass, spacing, vanishes)
+        if source or self._geophones:
+            return Sites(nodes, around, slopes.any(axis=1))
+        return Sites(nodes, None, None)
 
-    def cells(self, points: Points) -> np.ndarray:
-        """Positions counted in cells from the grid's first node, (point, axis)."""
-        return (points.coordinates - self.grid.origin) / self.grid.spacing
+    def _ground_in(self, corner: tuple[int, ...]) -> np.ndarray:
+        columns = zip(corner[1:], self.window[1:], strict=True)
+        return self._ground[*(slice(first, first + count) for first, count in columns)]
 
-    def _refuse_outside(self, points: Points, label: str) -> None:
-        cells = self.cells(points)
-        outside = (cells < -_ROUNDING) | (cells > np.array(self.grid.shape) - 1 + _ROUNDING)
-        if not outside.any():
-            return
-        point, axis = np.argwhere(outside)[0]
-        name, nodes = self.grid.axes[axis], self.grid.coordinates[axis]
-        if axis == 0 and cells[point, 0] < 0:
-            hint = "z points down. For points above the datum, give the grid an origin."
-        elif abs(cells[point, axis]) > 10 * len(nodes):
-            hint = "If the survey is in map coordinates, give the grid an origin."
-        else:
-            hint = "Check the grid's spacing and origin, and that its shape has depth first."
-        raise ValueError(
-            f"{label.format(point)} is at {name} = {points.coordinates[point, axis]:.10g} m, "
-            f"outside the grid ({name} = {nodes[0]:.10g} to {nodes[-1]:.10g} m). {hint}"
-        )
+    def _cut_window(self, corner: tuple[int, ...]) -> cut_cells.Cut:
+        ground, vanishes = self._ground_in(corner), self._equation.vanishes
+        return cut_cells.cut(ground, self.cut_rows, self._order, self._courants, vanishes)
 
-    def _check_depths(self, sources: np.ndarray, shallowest_receiver: float) -> None:
-        surface = f"the free surface (z = {self.grid.origin[0]:g} m), where the pressure is zero"
-        if sources.min() < ON_NODE:
-            raise ValueError(
-                f"The source of shot {sources.argmin()} is on {surface}, so it would emit nothing. "
-                "Give it its true depth."
-            )
-        if shallowest_receiver < ON_NODE:
-            warnings.warn(f"Some receivers are on {surface}; they record nothing.", stacklevel=4)
+    def _cells(self, points: Points) -> np.ndarray:
+        """Positions in cells from the first node, (point, axis), and none above the ground."""
+        positions = points.coordinates.copy()
+        if self._surface is not None:
+            ground = depth_between(self.grid, self._surface, positions[:, 1:])
+            positions[:, 0] = np.maximum(positions[:, 0], ground)
+        return (positions - self.grid.origin) / self.grid.spacing
+
+    def _slopes(self, points: Points) -> np.ndarray:
+        senses = self._equation.components
+        along = [[name for name in senses if senses[name] == axis] for axis in self.grid.axes]
+        return np.stack([np.isin(points.component, a) for a in along], axis=1) / self.grid.spacing
+
+
+def cut_surface(setup: Setup) -> np.ndarray | None:
+    """The depths of the free surface, unless there is none or the method of images serves."""
+    if setup.surface is None and setup.free_surface and not setup._equation.vanishes:
+        return np.full(setup.grid.shape[1:], setup.grid.origin[0])
+    return setup.surface

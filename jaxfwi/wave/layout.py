@@ -2,6 +2,7 @@
 
 Along each axis the nodes are: halo, layer, the user's grid, layer, halo. The wavefield is held at
 zero in the halo, so no stencil needs a bounds check. A free surface replaces the top layer.
+Under a ground surface a margin keeps its cut cells out of the other layers.
 
 The layer is a convolutional PML (Komatitsch and Martin 2007). Each of the two differences in −DᵀD
 is followed by the filter f → f + ψ, with the memory ψ ← decay·ψ + gain·f.
@@ -58,13 +59,34 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The axes of the padded grid."""
+    """The axes of the padded grid.
+
+    Attributes:
+        free_surface: The field is mirrored, and negated, in the user's first row.
+        cut_rows: How many of the user's rows a ground surface changes (see `cut_cells`), or 0.
+    """
 
     axes: tuple[Axis, ...]
     order: int
     free_surface: bool
     variable_density: bool
     dtype: np.dtype
+    cut_rows: int = 0
+
+    @property
+    def links(self) -> int:
+        """How many fields of coefficients lie between nodes."""
+        return len(self.axes) * self.variable_density * (2 if self.cut_rows else 1)
+
+    def pad_cut(self, factors: jax.Array, below: float) -> jax.Array:
+        """Factors of a `cut_cells.Cut` on the whole padded grid: `below` under it, 0 above."""
+        sides = [
+            (a.start - self.order, a.size - a.start + self.order - n)
+            for a, n in zip(self.axes[1:], factors.shape[1:], strict=True)
+        ]
+        rows = (self.halo, self.shape[0] - self.halo - self.cut_rows)
+        widened = jnp.pad(factors.astype(self.dtype), [(0, 0), *sides], "edge")
+        return jnp.pad(widened, [rows] + [(0, 0)] * len(sides), constant_values=(0, below))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -105,6 +127,7 @@ def lay_out(
     free_surface: bool,
     variable_density: bool,
     dtype: np.dtype,
+    cut_rows: int = 0,
 ) -> Layout:
     """Pad a grid with a layer of `width` cells.
 
@@ -114,24 +137,26 @@ def lay_out(
     for index, (count, step) in enumerate(zip(shape, spacing, strict=True)):
         differences = stencil(order, variable_density).scaled(spacing[0] / step, dtype)
         multiple = ROW_MULTIPLE if index == len(shape) - 1 else 1
-        widths = (0 if free_surface and index == 0 else width, width)
-        axes.append(_axis(count, differences, widths, multiple, travel / step, cycles))
-    return Layout(tuple(axes), order, free_surface, variable_density, dtype)
+        widths = (0 if (free_surface or cut_rows) and index == 0 else width, width)
+        margin = order * bool(cut_rows)
+        axes.append(_axis(count, differences, widths, margin, multiple, travel / step, cycles))
+    return Layout(tuple(axes), order, free_surface, variable_density, dtype, cut_rows)
 
 
 def _axis(
     count: int,
     differences: Stencil,
     widths: tuple[int, int],
+    margin: int,
     multiple: int,
     courant: float,
     cycles: float,
 ) -> Axis:
     halo = differences.reach
-    start = halo + widths[0]
+    start, before = halo + widths[0], margin * bool(widths[0])
     # Spare nodes go before the far layer. They also keep the two strips of a tiny grid apart.
     least = 2 * multiple * -(-(2 * halo + widths[1]) // multiple)
-    size = multiple * -(-max(start + count + widths[1] + halo, least) // multiple)
+    size = multiple * -(-max(start + before + count + margin + widths[1] + halo, least) // multiple)
     end = size - halo - widths[1]
 
     def memory(position: float) -> Filter:
@@ -145,4 +170,5 @@ def _axis(
 
     far = (end - halo, size - halo)
     strips = ((halo, start + halo), far) if widths[0] else (far,)
-    return Axis(size, start, differences, strips, memory(differences.centre), memory(0.0))
+    filters = memory(differences.centre), memory(0.0)
+    return Axis(size, start + before, differences, strips, *filters)

@@ -1,6 +1,6 @@
-"""One time step of the acoustic wave equation, in `jax.numpy`. This defines the physics.
+"""One time step of the scalar wave equation, in `jax.numpy`. This defines the physics.
 
-With c = ρ (v Δt / Δz)² and the buoyancy b = 1/ρ between nodes, leapfrog is
+With c = r (v Δt / Δz)² and the buoyancy b = 1/r between nodes (see `equation`), leapfrog is
 
     p ← p − Σₐ Dₐᵀ b Dₐ u + source
     u ← u + c p
@@ -17,12 +17,16 @@ import numpy as np
 from jax import lax
 
 from jaxfwi.wave import linear, windows
+from jaxfwi.wave.cut_cells import Cut
 from jaxfwi.wave.layout import Filter, Layout
 from jaxfwi.wave.stencils import Stencil
 
 
 class Medium(NamedTuple):
-    """Coefficients on the padded grid: c, and b along each axis unless density is constant."""
+    """Coefficients on the padded grid: c, and b along each axis unless r is constant.
+
+    Under a ground surface b follows a second time, for the narrow differences of `cut_cells`.
+    """
 
     stiffness: jax.Array
     buoyancy: jax.Array | None
@@ -36,16 +40,27 @@ class State(NamedTuple):
     memories: list[tuple[jax.Array, jax.Array]]
 
 
-def medium(layout: Layout, courant: jax.Array, density: jax.Array | None) -> Medium:
-    """The coefficients for a model of v Δt / Δz and, optionally, of relative density."""
-    stiffness = courant**2 if density is None else density * courant**2
+def medium(
+    layout: Layout, courant: jax.Array, resistance: jax.Array | None, cut: Cut | None
+) -> Medium:
+    """The coefficients for a model of v Δt / Δz and, unless it is constant, of relative r."""
+    stiffness = courant**2 if resistance is None else resistance * courant**2
     stiffness = jnp.where(layout.inside(top=layout.halo + 1), layout.extend(stiffness), 0)
-    if density is None:
+    if resistance is None:
         return Medium(stiffness, None)
-    # Averaging density, not buoyancy, puts an interface midway between nodes and is more stable.
-    density = layout.extend(density)
-    between = [2 / (density + jnp.roll(density, -1, axis)) for axis in range(density.ndim)]
-    return Medium(stiffness, jnp.stack([jnp.where(layout.inside(top=0), b, 0) for b in between]))
+    # Averaging r, not buoyancy, puts an interface midway between nodes and is more stable.
+    r = layout.extend(resistance)
+    between = [2 / (r + jnp.roll(r, -1, axis)) for axis in range(r.ndim)]
+    between = [jnp.where(layout.inside(top=0), b, 0) for b in between]
+    if cut is not None:
+        mass = jnp.asarray(cut.mass)
+        stiffness *= layout.pad_cut(jnp.where(mass > 0, 1 / mass, 0), below=1)
+        between = [
+            b * layout.pad_cut(jnp.asarray(factors[axis]), below)
+            for factors, below in ((cut.wide, 1), (cut.narrow, 0))
+            for axis, b in enumerate(between)
+        ]
+    return Medium(stiffness, jnp.stack(between))
 
 
 def strips(layout: Layout) -> list[tuple[int, int, int]]:
@@ -83,6 +98,7 @@ def step(
     """
     halo = layout.halo
     edges = strips(layout) + [(0, halo, 2 * halo)] * layout.free_surface
+    edges += [(0, halo, halo + layout.cut_rows)] * bool(layout.cut_rows)
     around = [window(layout, axis, start - halo, stop + halo) for axis, start, stop in edges]
     pressure, recorded, *pieces = windows.read(state.pressure, receivers, around)
 
@@ -93,6 +109,8 @@ def step(
         memories.append(memory)
     if layout.free_surface:
         corrections.append(_reflect(layout, medium, pieces[-1]))
+    if layout.cut_rows:
+        corrections.append(_pull(layout, medium, pieces[-1]))
 
     pressure, momentum = _accelerate(layout, medium, pressure, state.momentum)
     places = [window(layout, *edge) for edge in edges]
@@ -184,3 +202,12 @@ def _reflect(layout: Layout, medium: Medium, top: jax.Array) -> jax.Array:
     halo = layout.halo
     image = jnp.zeros_like(top).at[:halo].set(-top[2 * halo : halo : -1])
     return _second(layout.axes[0].stencil, image, 0, _buoyancy(layout, medium, 0, halo, 2 * halo))
+
+
+def _pull(layout: Layout, medium: Medium, top: jax.Array) -> jax.Array:
+    """What the narrow differences add to the rows that a ground surface cuts."""
+    assert medium.buoyancy is not None
+    links = medium.buoyancy[top.ndim :, : len(top)]
+    fluxes = [link * (jnp.roll(top, -1, axis) - top) for axis, link in enumerate(links)]
+    terms = [flux - jnp.roll(flux, 1, axis) for axis, flux in enumerate(fluxes)]
+    return sum(terms[1:], terms[0])[layout.halo : -layout.halo]

@@ -11,21 +11,28 @@ import numpy as np
 from jax import lax
 
 from jaxfwi.wave import fronts, loop, memory, physics, points
-from jaxfwi.wave.geometry import Geometry, Placement
+from jaxfwi.wave.equation import Equation
+from jaxfwi.wave.geometry import Geometry, Placement, Sites
 from jaxfwi.wave.layout import Layout
 from jaxfwi.wave.sampling import Resampler, Sampling
 
+Coefficients = tuple[jax.Array, jax.Array]
+"""An equation's speed and resistance, the latter one number where it is constant."""
+
 
 class Propagator:
-    """The pure functions of one shot, for one engine, precision and choice of physics.
-
-    A model here is a pair of velocity and density, the latter None where it is constant.
-    """
+    """The pure functions of one shot, for one engine, precision and choice of physics."""
 
     def __init__(
-        self, engine: ModuleType, geometry: Geometry, layout: Layout, sampling: Sampling, block: int
+        self,
+        equation: Equation,
+        engine: ModuleType,
+        geometry: Geometry,
+        layout: Layout,
+        sampling: Sampling,
+        block: int,
     ) -> None:
-        self.engine, self.geometry, self.layout = engine, geometry, layout
+        self.equation, self.engine, self.geometry, self.layout = equation, engine, geometry, layout
         self.sampling, self.block = sampling, block
         self.blocks = math.ceil(sampling.steps / block)
 
@@ -41,34 +48,38 @@ class Propagator:
         return memory.Costs(*(count * layout.dtype.itemsize for count in values))
 
     def traces(
-        self, nesting: tuple[int, ...], model: Any, wavelet: jax.Array, placement: Placement
+        self,
+        nesting: tuple[int, ...],
+        model: Coefficients,
+        wavelet: jax.Array,
+        placement: Placement,
     ) -> jax.Array:
         """The shot's traces, (receiver, time)."""
         scene, drive = self._prepare(nesting, model, wavelet, placement)
         state = self.engine.at_rest(self.layout)
         _, traces = loop.run(partial(self.engine.advance, scene), state, drive, nesting)
-        return self._as_data(nesting, traces, placement)
+        return self._as_data(nesting, model, traces, placement)
 
     def scattered(
         self,
         nesting: tuple[int, ...],
-        velocity: jax.Array,
+        model: Coefficients,
         change: jax.Array,
         wavelet: jax.Array,
         placement: Placement,
     ) -> jax.Array:
-        """The derivative of `traces` at constant density, on an engine that has `scatter`."""
+        """The derivative of `traces` by speed at constant r, on an engine that has `scatter`."""
 
-        def stiffness(velocity: jax.Array) -> tuple[jax.Array, Any]:
-            scene, drive = self._prepare(nesting, (velocity, None), wavelet, placement)
+        def stiffness(speed: jax.Array) -> tuple[jax.Array, Any]:
+            scene, drive = self._prepare(nesting, (speed, model[1]), wavelet, placement)
             return scene.medium.stiffness, (scene, drive)
 
-        _, change, (scene, drive) = jax.jvp(stiffness, (velocity,), (change,), has_aux=True)
+        _, change, (scene, drive) = jax.jvp(stiffness, (model[0],), (change,), has_aux=True)
         states = (self.engine.at_rest(self.layout),) * 2
         _, traces = loop.run(partial(self.engine.scatter, scene, change), states, drive, nesting)
-        return self._as_data(nesting, traces, placement)
+        return self._as_data(nesting, model, traces, placement)
 
-    def energy(self, model: Any, wavelet: jax.Array, placement: Placement) -> jax.Array:
+    def energy(self, model: Coefficients, wavelet: jax.Array, placement: Placement) -> jax.Array:
         """∫ (∂u/∂t)² dt on the user's grid."""
         scene, drive = self._prepare((self.blocks,), model, wavelet, placement, everywhere=True)
         _, total = self.engine.illuminate(scene, self.engine.at_rest(self.layout), drive)
@@ -79,10 +90,15 @@ class Propagator:
         return lax.dynamic_update_slice(jnp.zeros_like(model[0]), total, tuple(placement.corner))
 
     def _as_data(
-        self, nesting: tuple[int, ...], traces: jax.Array, placement: Placement
+        self, nesting: tuple[int, ...], model: Coefficients, traces: jax.Array, placement: Placement
     ) -> jax.Array:
-        traces = self._resamplers(nesting)[1](traces.reshape(-1, traces.shape[-1]))
-        return traces.T * placement.recorded[:, None]
+        traces, receivers = traces.reshape(-1, traces.shape[-1]), placement.receivers
+        if receivers.gradients is not None:
+            resistance = self._at(self._window(placement, model[1]), receivers)
+            traces = self.equation.record(
+                traces, self.sampling.step, resistance, receivers.gradients
+            )
+        return self._resamplers(nesting)[1](traces).T * placement.recorded[:, None]
 
     def _resamplers(self, nesting: tuple[int, ...]) -> tuple[Resampler, Resampler]:
         return self.sampling.resamplers(math.prod(nesting) * self.block)
@@ -90,46 +106,50 @@ class Propagator:
     def _prepare(
         self,
         nesting: tuple[int, ...],
-        model: Any,
+        model: Coefficients,
         wavelet: jax.Array,
         placement: Placement,
         everywhere: bool = False,
     ) -> tuple[loop.Scene, loop.Drive]:
         spacing = self.geometry.grid.spacing
-        velocity, density = jax.tree.map(partial(self._window, placement), model)
-        source, receivers = self._padded(placement.source), self._padded(placement.receivers)
-        # The source is a delta function, and the equation is multiplied by Δz².
-        strength: Any = spacing[0] ** 2 / math.prod(spacing)
-        if density is not None:
-            density = density / lax.stop_gradient(density.mean())
-            strength /= self._at_source(self.layout.extend(density), source)
-        courant = velocity * (self.sampling.step / spacing[0])
-        medium = physics.medium(self.layout, courant, density)
-        amplitudes = strength * self._resamplers(nesting)[0](wavelet[:, None]).reshape(
-            -1, self.block
+        speed, resistance = (self._window(placement, field) for field in model)
+        source, receivers = (self._padded(s.nodes) for s in (placement.source, placement.receivers))
+        # The source is a delta function, and the equation is multiplied by Δz² and a typical r.
+        typical = lax.stop_gradient(resistance.mean())
+        relative = jnp.broadcast_to(resistance / typical, speed.shape)
+        courant = speed * (self.sampling.step / spacing[0])
+        medium = physics.medium(
+            self.layout, courant, relative if self.layout.variable_density else None, placement.cut
         )
+        stepped = self._resamplers(nesting)[0](wavelet[:, None])[:, 0]
+        stepped *= spacing[0] ** 2 / math.prod(spacing) * typical
+        at_source = self._at(resistance, placement.source)[0]
+        amplitudes = self.equation.emit(stepped, self.sampling.step, at_source)
+        amplitudes = amplitudes.reshape(-1, self.block)
         heard = None if everywhere else receivers
-        speed = lax.stop_gradient(courant) * self.block
-        boxes = fronts.boxes(self.layout, spacing, speed, source, heard, self.blocks)
+        reach = lax.stop_gradient(courant) * self.block
+        boxes = fronts.boxes(self.layout, spacing, reach, source, heard, self.blocks)
         # Blocks that only fill up the last segment are left empty.
         boxes = jnp.pad(boxes, [(0, len(amplitudes) - self.blocks), (0, 0), (0, 0)])
         scene = loop.Scene(self.layout, medium, source, receivers)
         return scene, loop.Drive(amplitudes, boxes)
 
     def _padded(self, footprint: points.Footprint) -> points.Footprint:
-        starts = np.array([[axis.start for axis in self.layout.axes]], np.int32)
+        starts = np.array([[[axis.start for axis in self.layout.axes]]], np.int32)
         weights = tuple(jnp.asarray(w, self.layout.dtype) for w in footprint.weights)
         return points.Footprint(footprint.corner + starts, weights)
 
     def _window(self, placement: Placement, model: jax.Array) -> jax.Array:
-        if model.shape == self.geometry.window:
+        if model.shape in ((), self.geometry.window):
             return model
         return lax.dynamic_slice(model, tuple(placement.corner), self.geometry.window)
 
     @staticmethod
-    def _at_source(field: jax.Array, source: points.Footprint) -> jax.Array:
-        """The mean of `field` under the source, with positive weights."""
-        values = lax.dynamic_slice(field, tuple(source.corner[0]), [w.size for w in source.weights])
-        for weights in source.weights:
-            values = jnp.average(values, axis=0, weights=weights[0] ** 2)
-        return values
+    def _at(field: jax.Array, sites: Sites) -> jax.Array:
+        """The mean of `field` around each point."""
+        assert sites.around
+        if not field.ndim:
+            return jnp.full(len(sites.around.corner), field)
+        indices, weights = points.nodes(sites.around)
+        inside = [jnp.clip(i, 0, n - 1) for i, n in zip(indices, field.shape, strict=True)]
+        return jnp.sum(field[*inside] * weights.astype(field.dtype), axis=1)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxfwi.arrays import as_array
 from jaxfwi.shots import each
 from jaxfwi.survey import Survey
 
@@ -20,10 +21,12 @@ def check(survey: Survey, data: Any) -> None:
 
 
 def read(survey: Survey, data: Any, number: int, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
-    """One shot's traces, padded to the longest spread, and the mask of those that are live."""
-    # On the CPU this is a view, whereas indexing a JAX array would run a program for each shot.
-    on_host = hasattr(data, "devices") and all(d.platform == "cpu" for d in data.devices())
-    gather = np.asarray((np.asarray(data) if on_host else data)[number])
+    """One shot's traces, padded to the longest spread, and the mask of those that are live.
+
+    A trace is dead if it holds NaN, infinity or a masked sample. As in a file, one of zeros is dead
+    too, unless the data have a true `keep_zeros` or seem to be zeros throughout.
+    """
+    gather = _gather(data, number)
     count, (_, longest, samples) = len(survey.receivers[number]), survey.shape
     if gather.shape not in ((count, samples), (longest, samples)):
         if gather.shape[::-1] in ((count, samples), (longest, samples)):
@@ -38,6 +41,8 @@ def read(survey: Survey, data: Any, number: int, dtype: Any) -> tuple[np.ndarray
         )
     live = np.zeros(longest, bool)
     live[:count] = np.isfinite(gather[:count]).all(axis=1)
+    if not getattr(data, "keep_zeros", False) and (gather.any() or _holds_signal(data)):
+        live[:count] &= gather[:count].any(axis=1)
     if live.all():
         return gather.astype(dtype, copy=False), live
     traces = np.zeros((longest, samples), dtype)
@@ -46,19 +51,35 @@ def read(survey: Survey, data: Any, number: int, dtype: Any) -> tuple[np.ndarray
 
 
 def dead_traces(survey: Survey, data: Any, shots: Any) -> list[tuple[int, int]]:
-    """The (shot, receiver) of every trace that holds NaN or infinity, with a warning."""
+    """The (shot, receiver) of every dead trace, with a warning.
+
+    Traces of zeros beyond all others are left out: the wave may not have reached them.
+    """
     check(survey, data)
 
     def dead_in(number: int) -> list[int]:
         live = read(survey, data, number, np.float32)[1][: len(survey.receivers[number])]
-        return np.flatnonzero(~live).tolist()
+        distances = survey.shot(number).distances[: len(live)]
+        reach = distances[live].max() if live.any() else np.inf
+        unreached = (distances >= reach) & ~_gather(data, number)[: len(live)].any(axis=1)
+        return np.flatnonzero(~live & ~unreached).tolist()
 
     found = zip(shots, each(dead_in, shots), strict=True)
     dead = [(int(number), receiver) for number, receivers in found for receiver in receivers]
     if dead:
         warnings.warn(
-            f"Ignoring {len(dead)} dead trace{'s' * (len(dead) > 1)} (NaN or infinity); the first "
-            f"is receiver {dead[0][1]} of shot {dead[0][0]}.",
+            f"Ignoring {len(dead)} dead trace{'s' * (len(dead) > 1)} (NaN, masked or zeros); "
+            f"the first is receiver {dead[0][1]} of shot {dead[0][0]}.",
             stacklevel=3,
         )
     return dead
+
+
+def _gather(data: Any, number: int) -> np.ndarray:
+    # On the CPU this is a view, whereas indexing a JAX array would run a program for each shot.
+    on_host = hasattr(data, "devices") and all(d.platform == "cpu" for d in data.devices())
+    return as_array((np.asarray(data) if on_host else data)[number], f"data of shot {number}")
+
+
+def _holds_signal(data: Any) -> bool:
+    return any(_gather(data, number).any() for number in {0, len(data) // 2, len(data) - 1})

@@ -25,6 +25,14 @@ TAIL = 1e-3
 _CHUNK = 64
 
 
+def half_step_later(signal: jax.Array) -> jax.Array:
+    """A signal, (step, ...), delayed by half a step, by interpolation through eight of them."""
+    padded = jnp.pad(signal, [(4, 3)] + [(0, 0)] * (signal.ndim - 1))
+    weights = (-5, 49, -245, 1225, 1225, -245, 49, -5)
+    terms = [weight / 2048 * padded[i : i + len(signal)] for i, weight in enumerate(weights)]
+    return sum(terms[1:], terms[0])
+
+
 @dataclass(frozen=True, eq=False)
 class Resampler:
     """A banded matrix, stored as dense pieces: chunk i of the input adds to output `rows[i]`."""

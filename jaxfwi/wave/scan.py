@@ -1,17 +1,15 @@
 """The `scan` engine: blocks of steps in pure JAX, for any device and any derivative."""
 
-from functools import reduce
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
 from jaxfwi.wave import physics
 from jaxfwi.wave.layout import Layout
 from jaxfwi.wave.loop import Drive, Scene
-from jaxfwi.wave.points import Footprint
+from jaxfwi.wave.points import Footprint, nodes
 
 at_rest = physics.at_rest
 
@@ -60,17 +58,10 @@ def _block(scene: Scene, state: physics.State, amplitudes: jax.Array) -> tuple[A
 
 def _nodes(layout: Layout, footprint: Footprint) -> tuple[jax.Array, jax.Array]:
     """Flat indices and weights of the nodes of each point, (point, node)."""
-    taps = [weights.shape[1] for weights in footprint.weights]
-    offsets = np.ravel_multi_index(tuple(np.indices(taps)), layout.shape).reshape(1, -1)
-    corner = jnp.ravel_multi_index(tuple(footprint.corner.T), layout.shape, mode="clip")
-
-    def outer(a: jax.Array, b: jax.Array) -> jax.Array:
-        return (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
-
-    return corner[:, None] + offsets.astype(corner.dtype), reduce(outer, footprint.weights)
+    indices, weights = nodes(footprint)
+    return jnp.ravel_multi_index(indices, layout.shape, mode="clip"), weights
 
 
 def fields_needed(layout: Layout) -> tuple[int, int]:
     """Fields that the gradient stores for each block, and fields of scratch space."""
-    extra = len(layout.axes) * layout.variable_density
-    return 1 + 2 * extra, 8 + 4 * extra
+    return 1 + 2 * layout.links, 8 + 4 * layout.links

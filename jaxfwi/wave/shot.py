@@ -7,40 +7,46 @@ from typing import TYPE_CHECKING, Any
 import jax
 import jax.numpy as jnp
 
+from jaxfwi.arrays import as_field
+from jaxfwi.model import Field, Model, plain
 from jaxfwi.wave import linear
 from jaxfwi.wave.geometry import Placement
 from jaxfwi.wave.validation import OVERSHOOT
 
 if TYPE_CHECKING:
-    from jaxfwi.wave.solver import Acoustic
+    from jaxfwi.wave.solver import Solver
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """The `simulate` that `Acoustic.map` and `Acoustic.sum` hand to a function of one shot.
+    """The `simulate` that `Solver.map` and `Solver.sum` hand to a function of one shot.
 
     Attributes:
         wavelet: The shot's own wavelet, (time,).
     """
 
-    _solver: "Acoustic"
+    _solver: "Solver"
     _placement: Placement
     wavelet: jax.Array
 
-    def __call__(self, model: Any, wavelet: jax.Array | None = None) -> jax.Array:
+    def __call__(self, model: Model, wavelet: Field | None = None) -> jax.Array:
         """The shot's traces, (receiver, time). `jax.grad` works on both arguments."""
-        propagator, fields = self._solver._prepare(model)
-        wavelet = jnp.asarray(self.wavelet if wavelet is None else wavelet, fields[0].dtype)
+        propagator, coefficients = self._solver._prepare(model)
+        speed = coefficients[0]
+        wavelet = self.wavelet if wavelet is None else as_field(wavelet, "wavelet")
         nesting = self._solver._plan(propagator).nesting
-        traces = propagator.traces(nesting, fields, wavelet, self._placement)
-        stable = fields[0].max() <= self._solver.max_velocity * OVERSHOOT
-        return traces * jnp.where(stable & (fields[0].min() > 0), 1, jnp.nan).astype(traces.dtype)
+        traces = propagator.traces(
+            nesting, coefficients, jnp.asarray(wavelet, speed.dtype), self._placement
+        )
+        stable = (speed.max() <= self._solver.max_velocity * OVERSHOOT) & (speed.min() > 0)
+        return traces * jnp.where(stable, 1, jnp.nan).astype(traces.dtype)
 
-    def born(self, model: Any, change: Any) -> jax.Array:
+    def born(self, model: Model, change: Model) -> jax.Array:
         """The first-order change of the traces when `change` is added to `model`."""
-        solver = self._solver
-        propagator, (velocity, density) = solver._prepare(model)
-        if solver.engine == "scan" or density is not None or isinstance(model, Mapping):
+        solver, model, change = self._solver, plain(model), plain(change, "change")
+        propagator, (speed, resistance) = solver._prepare(model)
+        narrow = not (propagator.layout.variable_density or isinstance(model, Mapping))
+        if solver.engine == "scan" or not narrow:
             return jax.jvp(replace(self, _solver=solver._on_scan), (model,), (change,))[1]
 
         def forward(at: Any, change: jax.Array) -> jax.Array:
@@ -48,13 +54,14 @@ class Simulation:
             return propagator.scattered(nesting, at[0], change, at[2], at[1])
 
         def transpose(at: Any, traces: jax.Array) -> jax.Array:
-            return jax.vjp(Simulation(solver, *at[1:]), at[0])[1](traces)[0]
+            return jax.vjp(Simulation(solver, *at[1:]), at[0][0])[1](traces)[0]
 
-        at = (velocity, self._placement, self.wavelet.astype(velocity.dtype))
-        like = jax.ShapeDtypeStruct(solver.survey.shape[1:], velocity.dtype)
-        return linear.call(forward, transpose, at, jnp.asarray(change, velocity.dtype), like)
+        at = ((speed, resistance), self._placement, self.wavelet.astype(speed.dtype))
+        like = jax.ShapeDtypeStruct(solver.survey.shape[1:], speed.dtype)
+        return linear.call(forward, transpose, at, jnp.asarray(change, speed.dtype), like)
 
-    def energy(self, model: Any) -> jax.Array:
+    def energy(self, model: Model) -> jax.Array:
         """The wavefield's ∫ (∂u/∂t)² dt at every node."""
-        propagator, fields = self._solver._prepare(jax.lax.stop_gradient(model))
-        return propagator.energy(fields, self.wavelet.astype(fields[0].dtype), self._placement)
+        propagator, coefficients = self._solver._prepare(jax.lax.stop_gradient(plain(model)))
+        wavelet = self.wavelet.astype(coefficients[0].dtype)
+        return propagator.energy(coefficients, wavelet, self._placement)

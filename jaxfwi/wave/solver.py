@@ -1,86 +1,75 @@
 """The solver that users call."""
 
-import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxfwi import shots as parallel
-from jaxfwi.grid import Grid
-from jaxfwi.model import DENSITY, VELOCITY, first_field
-from jaxfwi.resample import regrid
-from jaxfwi.survey import Survey
+from jaxfwi.arrays import as_field
+from jaxfwi.model import Model, plain
 from jaxfwi.wave import memory, native, records, scan, validation
-from jaxfwi.wave.geometry import Geometry
+from jaxfwi.wave.geometry import Geometry, cut_surface
 from jaxfwi.wave.layout import lay_out
 from jaxfwi.wave.linear import fully_differentiable
 from jaxfwi.wave.memory import Plan
 from jaxfwi.wave.native import library
-from jaxfwi.wave.propagator import Propagator
+from jaxfwi.wave.propagator import Coefficients, Propagator
 from jaxfwi.wave.sampling import Sampling
+from jaxfwi.wave.setup import Setup
 from jaxfwi.wave.shot import Simulation
 from jaxfwi.wave.stencils import stable_step
 from jaxfwi.wavelets import highest_frequency
 
 _SAFETY = 0.95  # of the longest stable step
+_FOR_CUT_CELLS = 0.95  # of that again, which leaves whole cells some mass to lend
 
 
-@dataclass(eq=False, repr=False)
-class Acoustic:
-    """Solves u_tt / v² − ρ ∇·(∇u / ρ) = w(t) δ(x − x_s) for every shot of a survey.
+class Solver(Setup):
+    """Models every shot of a survey. `Acoustic` and `SH` are the solvers to make.
 
-    A model is a velocity array in m/s, or `{"velocity": ..., "density": ...}`. The solver works in
-    float32, or in float64 if JAX has it enabled and the model is in it.
+    It works in float32, or in float64 if JAX has it enabled and the model is in it.
 
     Args:
         grid: Where models live.
         survey: The shots.
         max_velocity: No model may exceed it, m/s. It sets the time step and the absorbing layer.
         order: Order of accuracy in space: 2, 4, 6 or 8.
-        free_surface: Hold the pressure at zero on the grid's first row.
+        free_surface: The grid's first row is a free surface, and not absorbing.
         engine: "native" (C++, for CPUs), "scan" (pure JAX), or "auto" for the fastest that applies.
         gradient: "sampled" stores the wavefield as often as its band requires, "exact" every step.
         memory: Bytes for the wavefields of all shots in flight. By default, 40 % of what is free.
         substeps: Steps for each sample of the data. By default the step is the longest stable one.
-        density: An array in kg/m³, or a function of velocity such as `gardner`. None is constant.
+        density: An array in kg/m³, or a function of the first parameter such as `gardner`. None is
+            constant, unless the model holds one.
         aperture: Propagate each shot only this far, m, beyond its source and receivers sideways.
         absorbing_cells: Width of the absorbing layer.
         undo_time_dispersion: Remove the error of the time step. Turn it off to match other codes.
+        surface: A free surface of any shape: the depth of the ground at each column of the grid, m,
+            or points on it. Cells above it are ignored. Points may stand on it, and those up to
+            half a cell above it are set down.
     """
-
-    grid: Grid
-    survey: Survey
-    max_velocity: float
-    _: KW_ONLY
-    order: int = 4
-    free_surface: bool = False
-    engine: str = "auto"
-    gradient: str = "sampled"
-    memory: float | None = None
-    substeps: int | None = None
-    density: Any = None
-    aperture: float | None = None
-    absorbing_cells: int = 12
-    undo_time_dispersion: bool = True
 
     def __post_init__(self) -> None:
         validation.settings(self)
+        super().__post_init__()
+        if self.density is not None and not callable(self.density):
+            validation.field(self, "density", self.density, "density")
         self.engine = library.choose(self.engine)
-        self._geometry = Geometry(self.grid, self.survey, self.free_surface, self.aperture)
-        self._sampling = Sampling(self.survey, self._time_step(), self.undo_time_dispersion)
+        step = self._time_step()
+        self._geometry = Geometry(self, step)
+        self._sampling = Sampling(self.survey, step, self.undo_time_dispersion)
         validation.time_scale(self, self._sampling.band)
         self._budget = memory.default_budget() if self.memory is None else self.memory
         self._propagator = cache(self._new_propagator)
         self._program = lru_cache(maxsize=16)(self._new_program)
         self._plan = cache(self._new_plan)
-        self._plan(self._propagator(np.dtype(np.float32), self.density is not None))
+        self._plan(self._propagator(np.dtype(np.float32), self._varies))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self.__dataclass_fields__ and "_plan" in vars(self):
@@ -89,23 +78,9 @@ class Acoustic:
 
     def __repr__(self) -> str:
         return (
-            f"<Acoustic: {len(self.survey)} shots on {self.grid.shape}, order {self.order}, "
-            f"{self.steps} steps of {self.time_step:.3g} s, {self.engine} engine>"
+            f"<{type(self).__name__}: {len(self.survey)} shots on {self.grid.shape}, order "
+            f"{self.order}, {self.steps} steps of {self.time_step:.3g} s, {self.engine} engine>"
         )
-
-    equation = "acoustic"
-    parameters = (VELOCITY, DENSITY)
-    surface = None
-
-    @property
-    def air(self) -> np.ndarray:
-        """True in the cells above the ground, which are ignored."""
-        return np.zeros(self.grid.shape, bool)
-
-    def speeds(self, model: Any) -> tuple[float, float]:
-        """The slowest and the fastest wave in the ground of `model`, m/s."""
-        speed = np.asarray(first_field(model, self.parameters))
-        return float(speed.min()), float(speed.max())
 
     @property
     def time_step(self) -> float:
@@ -125,39 +100,30 @@ class Acoustic:
     @property
     def peak_memory(self) -> int:
         """Bytes that a gradient in float32 is expected to need, for all shots in flight."""
-        return self._plan(self._propagator(np.dtype(np.float32), self.density is not None)).peak
+        return self._plan(self._propagator(np.dtype(np.float32), self._varies)).peak
 
-    def replace(self, **changes: Any) -> "Acoustic":
-        """A solver with some of the arguments changed."""
-        return dataclasses.replace(self, **changes)
-
-    def on_grid(self, grid: Grid, **changes: Any) -> "Acoustic":
-        """A solver for the same ground on another grid of the same extent."""
-        density = self.density
-        if density is not None and not callable(density):
-            density = regrid(np.asarray(density), self.grid, grid, slowness=False)
-        return self.replace(**{"grid": grid, "density": density} | changes)
-
-    def check(self, model: Any, name: str = "model") -> None:
+    def check(self, model: Model, name: str = "model") -> None:
         """Raise `ValueError` if the solver cannot run `model`; warn if the grid is too coarse."""
-        validation.model(self, model, name)
+        validation.model(self, plain(model, name), name, self.time_step, self._upper_frequency)
 
     def dead_traces(self, data: Any) -> list[tuple[int, int]]:
-        """Check the shape of `data`; list and warn of each (shot, receiver) that holds NaN."""
+        """Check the shape of `data`; list and warn of each (shot, receiver) that is dead."""
         return records.dead_traces(self.survey, data, range(len(self.survey)))
 
-    def __call__(self, model: Any, wavelet: Any = None, shots: Any = None) -> jax.Array:
+    def __call__(self, model: Model, wavelet: Any = None, shots: Any = None) -> jax.Array:
         """Model the data, (shot, receiver, time), under any JAX transformation.
 
         A traced model cannot be checked: one above `max_velocity` gives NaN.
 
         Args:
-            model: Velocity, or velocity and density.
+            model: An array of the first of `parameters`, or a dict of arrays by name.
             wavelet: Stands in for the survey's wavelet, within that one's band.
             shots: Indices of the shots to model; all by default.
         """
+        model = plain(model)
         self.check(model)
         if wavelet is not None:
+            wavelet = as_field(wavelet, "wavelet")
             validation.wavelet(self.survey, wavelet, self._sampling.band)
         if not any(
             isinstance(x, jax.core.Tracer) for x in jax.tree.leaves((model, wavelet, shots))
@@ -189,6 +155,9 @@ class Acoustic:
 
     def _time_step(self) -> float:
         limit = stable_step(self.order, self.grid.spacing, self.max_velocity)
+        if cut_surface(self) is not None:
+            widest = stable_step(4, self.grid.spacing, self.max_velocity)
+            limit = _FOR_CUT_CELLS * min(limit, widest)
         if self.substeps is None:
             return _SAFETY * limit
         if self.survey.dt / self.substeps > limit:
@@ -204,10 +173,10 @@ class Acoustic:
         return highest_frequency(self.survey.wavelet, self.survey.dt, tail=0.1)
 
     @cached_property
-    def _on_scan(self) -> "Acoustic":
+    def _on_scan(self) -> Self:
         return self if self.engine == "scan" else self._twin(engine="scan")
 
-    def _twin(self, **changes: Any) -> "Acoustic":
+    def _twin(self, **changes: Any) -> Self:
         with warnings.catch_warnings(action="ignore"):
             return self.replace(memory=max(self._budget, memory.default_budget()), **changes)
 
@@ -219,12 +188,15 @@ class Acoustic:
             self._sampling.centre * self.time_step,
             order=self.order,
             width=self.absorbing_cells,
-            free_surface=self.free_surface,
+            free_surface=self._geometry.mirrored,
             variable_density=variable_density,
             dtype=dtype,
+            cut_rows=self._geometry.cut_rows,
         )
         engine = native if self.engine == "native" else scan
-        return Propagator(engine, self._geometry, layout, self._sampling, self.steps_per_snapshot)
+        return Propagator(
+            self._equation, engine, self._geometry, layout, self._sampling, self.steps_per_snapshot
+        )
 
     def _new_plan(self, propagator: Propagator) -> Plan:
         return memory.plan(
@@ -234,20 +206,28 @@ class Acoustic:
             *parallel.concurrency(len(self.survey)),
         )
 
-    def _prepare(self, model: Any) -> tuple[Propagator, tuple[jax.Array, jax.Array | None]]:
-        """The propagator that suits `model`, and its velocity and density."""
-        fields = model if isinstance(model, Mapping) else {"velocity": model}
-        dtype = jnp.result_type(fields["velocity"], np.float32)
-        velocity = jnp.asarray(fields["velocity"], dtype)
-        density = self.density(velocity) if callable(self.density) else self.density
-        density = fields.get("density", density)
-        density = None if density is None else jnp.asarray(density, dtype)
-        return self._propagator(np.dtype(dtype), density is not None), (velocity, density)
+    @property
+    def _varies(self) -> bool:
+        """Whether the faces have coefficients of their own, even for a model without density."""
+        return bool(
+            self.density is not None or self._geometry.cut_rows or not self._equation.uniform
+        )
+
+    def _prepare(self, model: Model) -> tuple[Propagator, Coefficients]:
+        """The propagator that suits `model`, and the equation's coefficients for it."""
+        parts = self._complete(jax.tree.map(jnp.asarray, plain(model)))
+        dtype = jnp.result_type(parts[self.parameters[0].name], np.float32)
+        fields = {"density": self._equation.density, **parts}
+        typed = {name: jnp.asarray(field, dtype) for name, field in fields.items()}
+        propagator = self._propagator(np.dtype(dtype), self._varies or "density" in parts)
+        speed, resistance = map(jnp.asarray, self._equation.coefficients(typed))
+        return propagator, (speed, resistance)
 
     def _work(
         self, function: Callable[..., Any], shared: Any, data: Any, shots: Any
     ) -> parallel.Work:
         survey, dtype = self.survey, jnp.result_type(float)
+        shared = jax.tree.map(lambda x: as_field(x, "argument") if np.ndim(x) else x, shared)
         if data is not None:
             records.check(survey, data)
 
@@ -262,7 +242,7 @@ class Acoustic:
         def blank() -> Any:
             return load(0, None if data is None else [np.zeros(survey.shape[1:], dtype)])
 
-        dense = self.density is not None or _holds_density(shared)
+        dense = self._varies or _holds_density(shared)
         plan = self._plan(self._propagator(np.dtype(dtype), dense))
         values = math.prod(survey.shape[1:]) + math.prod(self.grid.shape)
         in_turn = parallel.in_turn(len(survey), plan.shots, values * dtype.itemsize)
@@ -287,15 +267,20 @@ class Acoustic:
     def _all_shots(self, parameters: Any, numbers: jax.Array) -> jax.Array:
         model, wavelet = parameters
         placements = [self._geometry.place(number) for number in range(len(self.survey))]
-        placements = jax.tree.map(lambda *leaves: jnp.asarray(np.stack(leaves)), *placements)
+        placements = jax.tree.map(_stack_unless_shared, *placements)
 
         def one_shot(number: jax.Array) -> jax.Array:
-            placement = jax.tree.map(lambda x: x[number], placements)
+            placement = jax.tree.map(lambda x: x[number % len(x)], placements)
             return Simulation(self, placement, wavelet[number] if wavelet.ndim == 2 else wavelet)(
                 model
             )
 
         return parallel.traced_map(one_shot, numbers, self._plan(self._prepare(model)[0]).shots)
+
+
+def _stack_unless_shared(*leaves: np.ndarray) -> jax.Array:
+    shared = all(leaf is leaves[0] for leaf in leaves)
+    return jnp.asarray(np.stack(leaves[:1] if shared else leaves))
 
 
 def _holds_density(tree: Any) -> bool:

@@ -73,3 +73,30 @@ def stable_step(order: int, spacing: tuple[float, ...], velocity: float) -> floa
     """The longest time step, s, at which leapfrog is stable, with or without density."""
     at_nyquist = np.abs(stencil(order, variable_density=True).taps).sum()
     return float(2 / (velocity * at_nyquist * np.linalg.norm(1 / np.array(spacing))))
+
+
+def largest_eigenvalue(
+    order: int, spacing: tuple[float, ...], speed: np.ndarray, resistance: np.ndarray
+) -> tuple[float, tuple[int, ...]]:
+    """That of r v² Σ Dᵀ(1/r)D from below, by power iteration; and where its vector peaks.
+
+    Leapfrog is stable while it is under 4 / Δt². The taps alternate in sign, so their absolute
+    values have the same spectrum.
+    """
+    from scipy.ndimage import correlate1d
+
+    taps, root = np.abs(stencil(order, variable_density=True).taps), speed * np.sqrt(resistance)
+    faces = [
+        1 / (step**2 * correlate1d(resistance, [0.5, 0.5], axis, mode="nearest", origin=-1))
+        for axis, step in enumerate(spacing)
+    ]
+    vector = np.ones(speed.shape)
+    for _ in range(30):
+        vector = root * vector / np.linalg.norm(vector)
+        fluxes = (
+            face * correlate1d(vector, taps, axis, mode="constant", origin=-1)
+            for axis, face in enumerate(faces)
+        )
+        vector = root * sum(correlate1d(f, taps, a, mode="constant") for a, f in enumerate(fluxes))
+    peak = np.unravel_index(vector.argmax(), vector.shape)
+    return float(np.linalg.norm(vector)), tuple(map(int, peak))

@@ -3,18 +3,17 @@
 import warnings
 from collections.abc import Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxfwi.grid import Grid
+from jaxfwi.model import Field, Model, fields
 from jaxfwi.survey import Survey
-from jaxfwi.wave.stencils import ORDERS
+from jaxfwi.wave.setup import Setup
+from jaxfwi.wave.stencils import ORDERS, largest_eigenvalue
 from jaxfwi.wavelets import highest_frequency
-
-if TYPE_CHECKING:
-    from jaxfwi.wave.solver import Acoustic
 
 OVERSHOOT = 1 + 1e-6
 """A velocity may pass `max_velocity` by this factor, which is rounding in float32."""
@@ -23,23 +22,27 @@ OVERSHOOT = 1 + 1e-6
 _POINTS_PER_WAVELENGTH = {2: 6.0, 4: 3.5, 6: 3.0, 8: 2.7}
 _MOST_POINTS_PER_WAVELENGTH = 1500
 _MOST_CROSSINGS = 20  # of the grid at the highest velocity, before the record starts
-_SLOWEST = 20.0  # m/s. No ground is this slow, and none is this fast in km/s.
-_LIGHTEST = 25.0  # kg/m³, likewise for g/cm³.
+_SAFE_CONTRAST = 4.0  # of density
+_UNITS = {"m/s": ("m/s", "km/s"), "kg/m3": ("kg/m³", "g/cm³")}
 
 
-def settings(solver: "Acoustic") -> None:
+def settings(solver: Setup) -> None:
     """Refuse arguments that make no sense."""
+    if not hasattr(solver, "_equation"):
+        raise TypeError("A Solver has no equation of its own; make an Acoustic or an SH.")
     for name, kind in {"grid": Grid, "survey": Survey}.items():
         if not isinstance(getattr(solver, name), kind):
             raise ValueError(
                 f"The {name} is a {type(getattr(solver, name)).__name__}; expected a "
-                f"{kind.__name__}, as in Acoustic(grid, survey, max_velocity)."
+                f"{kind.__name__}, as in {type(solver).__name__}(grid, survey, max_velocity)."
             )
+    if solver.grid.ndim not in solver._equation.dimensions:
+        raise ValueError(f"The {solver.equation!r} equation has no {solver.grid.ndim}D form.")
     choices = {"order": ORDERS, "gradient": ("sampled", "exact")}
     for name, allowed in choices.items():
         if getattr(solver, name) not in allowed:
             raise ValueError(f"{name} is {getattr(solver, name)!r}; expected one of {allowed}.")
-    if not _SLOWEST < solver.max_velocity < np.inf:
+    if not solver.parameters[0].limits[0] < solver.max_velocity < np.inf:
         raise ValueError(
             f"max_velocity is {solver.max_velocity}; expected m/s. "
             "If it is in km/s, multiply it by 1000."
@@ -54,12 +57,10 @@ def settings(solver: "Acoustic") -> None:
         value = getattr(solver, name)
         if value is not None and (isinstance(value, str) or not 0 <= value < np.inf):
             raise ValueError(f"{name} is {value!r}; expected a number of {unit}, not below zero.")
-    if solver.density is not None and not callable(solver.density):
-        _density(solver.grid, solver.density, "density")
     _recording_delay(solver)
 
 
-def _recording_delay(solver: "Acoustic") -> None:
+def _recording_delay(solver: Setup) -> None:
     survey = solver.survey
     crossing = np.linalg.norm(np.multiply(solver.grid.shape, solver.grid.spacing))
     gone = _MOST_CROSSINGS * crossing / solver.max_velocity + survey.dt * survey.shape[2]
@@ -71,7 +72,7 @@ def _recording_delay(solver: "Acoustic") -> None:
         )
 
 
-def time_scale(solver: "Acoustic", band: float) -> None:
+def time_scale(solver: Setup, band: float) -> None:
     """Refuse a wavelet so slow for the grid that a unit must be wrong."""
     wavelength = solver.max_velocity / band
     if wavelength > _MOST_POINTS_PER_WAVELENGTH * max(solver.grid.spacing):
@@ -82,38 +83,29 @@ def time_scale(solver: "Acoustic", band: float) -> None:
         )
 
 
-def model(solver: "Acoustic", model: Any, name: str) -> None:
+def model(solver: Setup, model: Model, name: str, step: float, frequency: float) -> None:
     """Refuse a model that the solver cannot run. Of a traced one only the shape is known."""
+    parts = fields(model, solver.parameters)
     if isinstance(model, Mapping):
-        if "velocity" not in model or not set(model) <= {"velocity", "density"}:
-            raise ValueError(
-                f"The {name} has the keys {sorted(model)}; expected 'velocity' and 'density'."
-            )
-        if "density" in model:
-            if solver.density is not None:
-                raise ValueError(f"Both the solver and the {name} have a density; give only one.")
-            _density(solver.grid, model["density"], f"{name}'s density")
-        model = model["velocity"]
-    extremes = _extremes(solver.grid, model, name)
-    if extremes is None:
+        _keys(solver, set(model), name)
+    first = solver.parameters[0].name
+    for key, values in parts.items():
+        field(solver, key, values, name if key == first else f"{name}'s {key}")
+    if isinstance(parts[first], jax.core.Tracer):
         return
-    slowest, fastest = extremes
-    if fastest < _SLOWEST:
-        raise ValueError(
-            f"The {name}'s highest velocity is {fastest:g}; expected m/s. "
-            "If it is in km/s, multiply it by 1000."
-        )
+    slowest, fastest = solver.speeds(parts[first])
     if fastest > solver.max_velocity * OVERSHOOT:
         raise ValueError(
             f"The {name} reaches {fastest:g} m/s, above the solver's max_velocity of "
             f"{solver.max_velocity:g} m/s, which sets the time step. Raise max_velocity."
         )
+    _contrast(solver, model, name, step)
     needed, spacing = _POINTS_PER_WAVELENGTH[solver.order], max(solver.grid.spacing)
-    wavelength = slowest / solver._upper_frequency
+    wavelength = slowest / frequency
     if wavelength < needed * spacing:
         warnings.warn(
             f"The grid has {wavelength / spacing:.1f} points per wavelength at "
-            f"{solver._upper_frequency:.3g} Hz and {slowest:.0f} m/s; order {solver.order} needs "
+            f"{frequency:.3g} Hz and {slowest:.0f} m/s; order {solver.order} needs "
             f"{needed:g}, or waves disperse. Use a spacing of {wavelength / needed:.3g} m or less, "
             "a higher order or a lower band.",
             stacklevel=4,
@@ -141,25 +133,59 @@ def wavelet(survey: Survey, wavelet: Any, band: float) -> None:
         )
 
 
-def _extremes(grid: Grid, values: Any, name: str) -> tuple[float, float] | None:
-    grid.check(values, name)
+def field(solver: Setup, key: str, values: Field, name: str) -> None:
+    """Refuse a field that has the wrong shape, or in the ground values that no ground has."""
+    solver.grid.check(values, name)
     if isinstance(values, jax.core.Tracer):
-        return None
-    values = np.asarray(values)
-    bad = ~(np.isfinite(values) & (values > 0))
+        return
+    values, ground = np.asarray(values), ~solver.air
+    bad = ~(np.isfinite(values) & (values > 0)) & ground
     if bad.any():
         where = tuple(np.argwhere(bad)[0].tolist())
         raise ValueError(
             f"The {name} holds {values[where]} at index {where}; expected finite, positive values. "
-            f"There are {bad.sum()} such cells: fill them first."
+            f"There are {bad.sum()} such cells: fill them first (masked ones count as nan), or if "
+            "they are air, give the solver a surface=."
         )
-    return float(values.min()), float(values.max())
-
-
-def _density(grid: Grid, values: Any, name: str) -> None:
-    extremes = _extremes(grid, values, name)
-    if extremes is not None and extremes[1] < _LIGHTEST:
+    parameter = next(each for each in solver.parameters if each.name == key)
+    highest, (unit, mistaken) = values.max(where=ground, initial=0), _UNITS[parameter.unit]
+    if highest < parameter.limits[0]:
+        what = f"{name} is at most" if name.endswith(key) else f"{name}'s highest {key} is"
         raise ValueError(
-            f"The {name} is at most {extremes[1]:g}; expected kg/m³. "
-            "If it is in g/cm³, multiply it by 1000."
+            f"The {what} {highest:g}; expected {unit}. If it is in {mistaken}, multiply it by 1000."
+        )
+
+
+def _keys(solver: Setup, keys: set[str], name: str) -> None:
+    names = [parameter.name for parameter in solver.parameters]
+    if "density" in keys and solver.density is not None:
+        raise ValueError(f"Both the solver and the {name} have a density; give only one.")
+    optional = solver.density is not None or solver._equation.uniform
+    missing = [key for key in names if key not in keys and not (key == "density" and optional)]
+    if missing or keys - set(names):
+        raise ValueError(
+            f"The {name} has the keys {sorted(keys)}; expected {' and '.join(map(repr, names))}"
+            + (f". It lacks {missing[0]!r}." if missing else ".")
+        )
+
+
+def _contrast(solver: Setup, model: Model, name: str, step: float) -> None:
+    """A wide stencil that joins a very light cell to a heavy one outruns the time step."""
+    if not isinstance(model, Mapping) and solver.density is None:
+        return
+    parts = solver._complete(model)
+    if "density" not in parts or any(isinstance(x, jax.core.Tracer) for x in parts.values()):
+        return
+    density = np.asarray(parts["density"])
+    if density.max() <= _SAFE_CONTRAST * density.min():
+        return
+    typed = {key: np.asarray(part, float) for key, part in parts.items()}
+    speed, resistance = map(np.asarray, solver._equation.coefficients(typed))
+    largest, cell = largest_eigenvalue(solver.order, solver.grid.spacing, speed, resistance)
+    if largest * step**2 > 4:
+        raise ValueError(
+            f"The {name}'s density runs from {density.min():.3g} to {density.max():.3g} kg/m³, and "
+            f"the contrast near index {cell} is too sharp for the time step. For air above the "
+            "ground, give the solver a surface=. Otherwise use order=2, or a max_velocity of at "
+            f"least {1.2 * solver.max_velocity * step * largest**0.5 / 2:.0f} m/s."
         )

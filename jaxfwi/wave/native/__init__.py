@@ -43,7 +43,7 @@ def at_rest(layout: Layout) -> jax.Array:
 
 def fields_needed(layout: Layout) -> tuple[int, int]:
     """Fields that the gradient stores for each block, and fields of scratch space."""
-    return 1 + layout.variable_density, 4 + 3 * len(layout.axes) * layout.variable_density
+    return 1 + layout.variable_density, 4 + 3 * layout.links
 
 
 def advance(scene: Scene, state: jax.Array, drive: Drive) -> tuple[jax.Array, jax.Array]:
@@ -106,8 +106,8 @@ def _filled(rows: Any, length: int) -> np.ndarray:
 
 
 def _points(footprint: Footprint) -> tuple[jax.Array, jax.Array]:
-    weights = [jnp.pad(w, [(0, 0), (0, _TAPS - w.shape[1])]) for w in footprint.weights]
-    return footprint.corner, jnp.stack(weights, axis=1)
+    weights = [jnp.pad(w, [(0, 0), (0, 0), (0, _TAPS - w.shape[2])]) for w in footprint.weights]
+    return footprint.corner, jnp.stack(weights, axis=2)
 
 
 def _call(
@@ -120,8 +120,8 @@ def _call(
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """The new state, the traces, and the fields that `task` makes."""
     layout, (blocks, steps) = scene.layout, drive.amplitudes.shape[:2]
-    ndim, dense, nothing = len(layout.axes), layout.variable_density, np.zeros(0, layout.dtype)
-    fields = {_Task.STORE: blocks * (1 + dense), _Task.IMAGE: 1 + ndim * dense, _Task.ILLUMINATE: 1}
+    dense, nothing = layout.variable_density, np.zeros(0, layout.dtype)
+    fields = {_Task.STORE: blocks * (1 + dense), _Task.IMAGE: 1 + layout.links, _Task.ILLUMINATE: 1}
     shapes = [
         state.shape,
         (blocks, steps, len(scene.receivers.corner)),
@@ -152,6 +152,7 @@ def _call(
         task=np.int64(task),
         order=np.int64(layout.order),
         threads=np.int64(cores()),
+        cut_planes=np.int64(layout.cut_rows and layout.halo + layout.cut_rows),
         density=bool(dense),
         free_surface=bool(layout.free_surface),
     )

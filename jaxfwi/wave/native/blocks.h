@@ -1,6 +1,7 @@
 // Take one shot through a run of blocks.
 #pragma once
 
+#include "cut_cells.h"
 #include "probes.h"
 #include "stepper.h"
 
@@ -76,6 +77,7 @@ class Blocks {
           stepper_.template absorb<a, Transposed>(box, z0, z1, strip, now);
     });
     stepper_.template leap<Transposed>(tile, grid_, now, next);
+    if (grid_.cut_planes) CutCells<T, Dims>(shot_).pull(tile, now, next);
     for (Index z = tile.first[0]; z < tile.end[0]; ++z) {
       const Index plane = z * stepper_.stride[0];
       receivers_.record(step, z, now + plane);
@@ -116,6 +118,9 @@ class Blocks {
             stepper_.template image_buoyancy<a>(box, grid_.strips[a], stored + snapshot + cells_,
                                                 before, out + (1 + axis) * cells_);
           });
+        if (grid_.cut_planes)
+          CutCells<T, Dims>(shot_).image(box, stored + snapshot + cells_, before,
+                                         out + (1 + Dims) * cells_);
         break;
       case kIlluminate:
         each([&](Index i, auto change) { add(out + i, change * change); });

@@ -27,7 +27,7 @@ struct Call {
   std::vector<ffi::AnyBuffer> in;
   ffi::AnyBuffer state, traces, fields;
   ffi::Span<const std::int64_t> shape, strips;
-  Index task, order, threads;
+  Index task, order, threads, cut_planes;
   bool density, free_surface;
 };
 
@@ -57,6 +57,8 @@ Grid checked_grid(const Call& call) {
       require(bound >= least && bound <= size && bound % multiple == 0, "strip");
     }
   }
+  grid.cut_planes = call.cut_planes;
+  require(grid.cut_planes >= 0 && grid.cut_planes <= call.density * grid.shape[0], "cut planes");
   require(grid.shape[1] * grid.shape[2] < INT32_MAX, "size of a plane");
   grid.lay_out(call.strips.begin());
   const Strip &left = grid.strips[2][0], &right = grid.strips[2][1];
@@ -67,7 +69,7 @@ Grid checked_grid(const Call& call) {
 template <class T>
 void check_points(const Call& call, const Points<T>& points) {
   const Index ndim = call.shape.size();
-  for (Index i = 0; i < points.count * ndim; ++i)
+  for (Index i = 0; i < points.count * points.terms * ndim; ++i)
     for (Index tap = 0; tap < kTaps; ++tap) {
       const Index node = points.corners[i] + tap;
       const T weight = points.weights[i * kTaps + tap];
@@ -86,9 +88,10 @@ Shot<T> checked_shot(const Call& call, const Grid& grid, Index number, Index cou
     return static_cast<U*>(buffer.untyped_data()) + number * size;
   };
   const auto points = [&](Input corners, Input weights) {
-    const Index n = length(call.in[corners], 2);
-    const Points<T> result = {n, part(call.in[corners], std::int32_t(), n * grid.ndim, "corners"),
-                              part(call.in[weights], T(), n * grid.ndim * kTaps, "weights")};
+    const Index n = length(call.in[corners], 3), terms = length(call.in[corners], 2);
+    const Index size = n * terms * grid.ndim;
+    const Points<T> result = {n, terms, part(call.in[corners], std::int32_t(), size, "corners"),
+                              part(call.in[weights], T(), size * kTaps, "weights")};
     return check_points(call, result), result;
   };
   require(call.task >= kModel && call.task <= kScatter, "task");
@@ -97,7 +100,8 @@ Shot<T> checked_shot(const Call& call, const Grid& grid, Index number, Index cou
   shot.blocks = length(call.in[kAmplitudes], 3), shot.steps = length(call.in[kAmplitudes], 2);
   shot.longest = *std::max_element(grid.shape.begin(), grid.shape.end());
   const Index cells = grid.cells(), ndim = grid.ndim, steps = shot.blocks * shot.steps;
-  const Index buoyancies = call.density * ndim, snapshots = shot.blocks * (1 + call.density);
+  const Index buoyancies = call.density * ndim * (grid.cut_planes ? 2 : 1);
+  const Index snapshots = shot.blocks * (1 + call.density);
   const Index fields[] = {0, snapshots, 1 + buoyancies, 1, 0};
   const bool scatter = shot.task == kScatter, reads = scatter || shot.task == kImage;
   shot.stencils = part(call.in[kStencils], T(), ndim * 2 * kTaps, "stencils");
@@ -170,8 +174,10 @@ void run_batch(const Call& call) {
 ffi::Error advance(ffi::RemainingArgs arguments, ffi::Result<ffi::AnyBuffer> state,
                    ffi::Result<ffi::AnyBuffer> traces, ffi::Result<ffi::AnyBuffer> fields,
                    ffi::Span<const std::int64_t> shape, ffi::Span<const std::int64_t> strips,
-                   Index task, Index order, Index threads, bool density, bool free_surface) try {
-  Call call = {{}, *state, *traces, *fields, shape, strips, task, order, threads, density, free_surface};
+                   Index task, Index order, Index threads, Index cut_planes, bool density,
+                   bool free_surface) try {
+  Call call = {{}, *state, *traces, *fields, shape, strips, task, order, threads, cut_planes,
+               density, free_surface};
   require(arguments.size() == kInputs, "number of arguments");
   for (int i = 0; i < kInputs; ++i) call.in.push_back(arguments.get<ffi::AnyBuffer>(i).value());
   const auto type = sizeof(JAXFWI_REAL) == 4 ? ffi::DataType::F32 : ffi::DataType::F64;
@@ -197,6 +203,7 @@ JAXFWI_EXPORT XLA_FFI_Error* jaxfwi_advance(XLA_FFI_CallFrame* frame) {
                              .Attr<std::int64_t>("task")
                              .Attr<std::int64_t>("order")
                              .Attr<std::int64_t>("threads")
+                             .Attr<std::int64_t>("cut_planes")
                              .Attr<bool>("density")
                              .Attr<bool>("free_surface")
                              .To(jaxfwi::advance)

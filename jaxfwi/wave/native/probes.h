@@ -5,7 +5,7 @@
 //
 //   probe  one vector of nodes along x, summed over z and y; a horizontal line shares these
 //   sum    a few lanes of probes, summed over x; the points of a vertical well share these
-//   trace  one such sum, or for a point in a well the sums of a few planes
+//   trace  one such sum, or for a point in a well or near the ground the sums of a few planes
 #pragma once
 
 #include <map>
@@ -64,21 +64,25 @@ class Probes {
   // Points either record, through `record` and `collect`, or inject, through `spread` and `inject`.
   [[gnu::noinline]] Probes(const Grid& grid, const Points<T>& points, Index steps, bool injecting)
       : points_(points.count), steps_(steps), row_(grid.shape[2]), planes_(grid.shape[0]) {
-    std::vector<std::array<Taps, 3>> places(points.count, {Taps{0, 1}, Taps{0, 1}, Taps{0, 1}});
+    std::vector<std::pair<std::int32_t, std::array<Taps, 3>>> places;  // of each term, with its point
     std::map<Pair, Index> lines, wells;
-    for (Index point = 0; point < points.count; ++point) {
+    for (Index term = 0; term < points.count * points.terms; ++term) {
+      std::array<Taps, 3> place = {Taps{0, 1}, Taps{0, 1}, Taps{0, 1}};
       for (int axis = 0; axis < grid.ndim; ++axis) {
-        Taps& taps = places[point][Grid::slot(axis, grid.ndim)];
-        taps[0] = points.corners[point * grid.ndim + axis];
-        std::copy_n(points.weights + (point * grid.ndim + axis) * kTaps, kTaps, &taps[1]);
+        Taps& taps = place[Grid::slot(axis, grid.ndim)];
+        taps[0] = points.corners[term * grid.ndim + axis];
+        std::copy_n(points.weights + (term * grid.ndim + axis) * kTaps, kTaps, &taps[1]);
       }
-      const auto& [z, y, x] = places[point];
+      const auto& [z, y, x] = place;
+      if (x == Taps{x[0]}) continue;
+      places.push_back({std::int32_t(term / points.terms), place});
       ++lines[{z, y}], ++wells[{x, y}];
     }
     std::vector<Link<T>> traces;
     std::map<Pair, std::vector<std::int32_t>> known;  // for each well, its sum on each plane
-    for (std::int32_t point = 0; point < points.count; ++point) {
-      const auto& [z, y, x] = places[point];
+    for (const auto& term : places) {
+      const std::int32_t point = term.first;
+      const Taps &z = term.second[0], &y = term.second[1], &x = term.second[2];
       if (wells[{x, y}] <= lines[{z, y}]) {
         traces.push_back({point, add_sum(z, y, x), 1});
         continue;

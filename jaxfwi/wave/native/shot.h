@@ -28,9 +28,9 @@ struct Box {
 
 template <class T>
 struct Points {
-  Index count;
-  const std::int32_t* corners;  // (point, axis)
-  const T* weights;             // (point, axis, kTaps)
+  Index count, terms;           // Each point is a sum of products of weights along the axes.
+  const std::int32_t* corners;  // (point, term, axis)
+  const T* weights;             // (point, term, axis, kTaps)
 };
 
 // The absorbing layer's two memories on one strip. They have a margin of zeros along its axis.
@@ -46,6 +46,7 @@ struct Strip {
 struct Grid {
   int ndim, halo;
   bool free_surface;
+  Index cut_planes;  // The first planes, in which a ground surface cuts the cells; or none.
   std::array<Index, 3> shape;
   Strip strips[3][2];
   Index state_size;
@@ -88,7 +89,7 @@ struct Shot {
   const T* stencils;          // (axis, second difference | first difference, kTaps)
   const T* filters;           // (axis, inner | outer, decay | gain, longest)
   const T* stiffness;         // (cell)
-  const T* buoyancy;          // (axis, cell), with variable density only
+  const T* buoyancy;          // (axis, cell), with variable density only; twice with cut planes
   const std::int32_t* boxes;  // (block, axis, first | end)
   Points<T> sources, receivers;
   const T* amplitudes;  // (block, step, source)
@@ -96,7 +97,7 @@ struct Shot {
   const T* contrast;    // kScatter: (cell)
   T* state;
   T* traces;  // (block, step, receiver)
-  T* fields;  // kStore: (block, Δu [| u], cell); kImage: (c [| b of each axis], cell); kIlluminate
+  T* fields;  // kStore: (block, Δu [| u], cell); kImage: (c [| each b], cell); kIlluminate
 };
 
 }  // namespace jaxfwi
