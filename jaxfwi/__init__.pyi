@@ -41,5 +41,7 @@ from .wave import Acoustic as Acoustic
 from .wave import Solver as Solver
 from .wavelets import ricker as ricker
 from .well import Well as Well
+from .workflows.quality import Quality as Quality
+from .workflows.quality import quality_control as quality_control
 
 __version__: str

@@ -23,7 +23,9 @@ def as_array(values: object, name: str, dtype: DTypeLike | None = None) -> np.nd
     if array.dtype.kind not in "biuf":
         held = {"c": "complex numbers", "U": "text", "S": "text"}.get(array.dtype.kind, "objects")
         raise ValueError(f"The {name} holds {held}; expected real numbers.")
-    return array.astype(array.dtype.newbyteorder("=") if dtype is None else dtype, copy=False)
+    dtype = array.dtype.newbyteorder("=") if dtype is None else dtype
+    # Given the same object again, JAX may use the single-precision copy that it made before.
+    return array.astype(dtype, copy=False).view()
 
 
 def as_field(values: object, name: str) -> np.ndarray | jax.Array:

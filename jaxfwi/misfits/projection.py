@@ -16,6 +16,7 @@ from .norms import least_squares, live_only
 from .weights import Weight, apply_weights
 
 WATER_LEVEL = 0.01
+_UNREACHED = 1e-11  # of the peak. A geophone reads a millionth of what a hydrophone does.
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ def matched(
     """
     observed = live_only(observed, shot)
     recorded = shot._replace(live=jnp.any(observed != 0, axis=1))
-    predicted, observed = _unit_energy(live_only(predicted, recorded)), _unit_energy(observed, 1)
+    predicted = _unit_energy(live_only(predicted, recorded), floor=_UNREACHED)
+    observed = _unit_energy(observed)
     samples = observed.shape[1]
     size = 2 ** (2 * samples - 1).bit_length()
     p, o = jnp.fft.rfft(predicted, size), jnp.fft.rfft(observed, size)
@@ -90,8 +92,9 @@ def match(
     return np.asarray(solver.map(score, model, data=observed, shots=shots))
 
 
-def _unit_energy(traces: Array, axis: int | None = None) -> Array:
-    """A trace under a millionth of the peak along `axis` is not amplified."""
-    peak = jax.lax.stop_gradient(jnp.max(jnp.abs(traces), axis, keepdims=True))
-    traces = traces / jnp.where(peak > 0, peak, 1)
+def _unit_energy(traces: Array, floor: float = 0.0) -> Array:
+    """Traces far under `floor` times the shot's peak stay small."""
+    peaks = jax.lax.stop_gradient(jnp.max(jnp.abs(traces), axis=1, keepdims=True))
+    peaks = jnp.maximum(peaks, 1e6 * floor * peaks.max())
+    traces = traces / jnp.where(peaks > 0, peaks, 1)
     return traces * jax.lax.rsqrt(jnp.sum(traces**2, axis=1, keepdims=True) + 1e-12)

@@ -246,9 +246,12 @@ class Solver(Setup):
         plan = self._plan(self._propagator(np.dtype(dtype), dense))
         values = math.prod(survey.shape[1:]) + math.prod(self.grid.shape)
         in_turn = parallel.in_turn(len(survey), plan.shots, values * dtype.itemsize)
-        return parallel.Work(
-            self._program(function), load, shared, survey.numbers(shots), plan.shots, blank, in_turn
-        )
+        try:
+            program = self._program(function)
+        except TypeError:  # A callable object need not be hashable.
+            program = self._new_program(function)
+        numbers = survey.numbers(shots)
+        return parallel.Work(program, load, shared, numbers, plan.shots, blank, in_turn)
 
     def _new_program(self, function: Callable[..., Any]) -> Callable[..., Any]:
         def one_shot(inputs: Any, shared: Any) -> Any:
@@ -260,9 +263,9 @@ class Solver(Setup):
     @cached_property
     def _traced(self) -> Callable[[Any, Any], jax.Array]:
         if (self.engine, self.gradient) == ("scan", "exact"):
-            return jax.jit(self._all_shots)
+            return parallel.Compiled(self._all_shots)
         reference = self._twin(engine="scan", gradient="exact")
-        return jax.jit(fully_differentiable(self._all_shots, reference._all_shots))
+        return parallel.Compiled(fully_differentiable(self._all_shots, reference._all_shots))
 
     def _all_shots(self, parameters: Any, numbers: jax.Array) -> jax.Array:
         model, wavelet = parameters
