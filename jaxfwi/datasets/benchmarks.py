@@ -1,47 +1,35 @@
-"""Published velocity models, from a local folder or by download."""
-
-import hashlib
-import os
-from pathlib import Path
-from typing import NamedTuple
+"""Published velocity models."""
 
 import numpy as np
 
 from ..grid import Grid
+from .downloads import File, fetch
 
-
-class _File(NamedTuple):
-    name: str
-    source: str
-    sha256: str
-
-
-_HOST = "https://raw.githubusercontent.com"
 _GISIS = "phbastosa/GISIS_training/52c36ca8c2db58fdeb2fe9315a60cee8f4592b4c/marmousi2"
 _MARMOUSI2 = {
-    "velocity": _File(
+    "velocity": File(
         "marmousi2_vp_351x1701_10m.bin",
         f"{_GISIS}/vp_351x1701_10m.bin",
         "8fff5e662f26fb15d56462e40926f958a5b6e73bb0385eebaf7e36c061df13a6",
     ),
-    "density": _File(
+    "density": File(
         "marmousi2_ro_351x1701_10m.bin",
         f"{_GISIS}/ro_351x1701_10m.bin",
         "59520b14a6e3415709724e6c9e580812e87fa8b2d6f30964f306ee3067a97e81",
     ),
 }
-_MARMOUSI_24 = _File(
+_MARMOUSI_24 = File(
     "marmousi1_marmhard_24m.dat",
     "JohnWStockwellJr/SeisUnix/4db4181f654e474507721412bd333708b62f81a1/"
     "src/demos/Velocity_Profiles/Marmousi/marmhard.dat",
     "5b1486bf182f33b7f9848e185f9f1453a11f6ccd1816f92f5bcce93b92c4d525",
 )
-_MARMOUSI_12 = _File(
+_MARMOUSI_12 = File(
     "marmousi1_vp_251x767_12m.bin",
     "yangpl/SMIwiz/a22c4627dcfd44179c3b66ea29f1399fbeff0e33/run_lsrtm2d/vp_true",
     "484f8563a12da9bad341696c4f924f92d8aceacb192e0956c2e4718e13f08fae",
 )
-_SALT = _File(
+_SALT = File(
     "SEGmodel2Dsalt.dat",
     "JuliaInv/jInvSeismic.jl/48891226ead608819e04e13d930e36d4c0c3e7d9/examples/SEGmodel2Dsalt.dat",
     "5ccf75673322492060984e2cf12963f11c7d2bacbe0e17afa1b0373bc7fe6988",
@@ -82,9 +70,9 @@ def marmousi(spacing: float = 24.0, *, water: float = 0.0) -> tuple[np.ndarray, 
     if not 0 <= water <= 11_000:
         raise ValueError(f"The water is {water} m deep; expected metres, from 0 to 11000.")
     if spacing < 24:
-        model, step = np.fromfile(_fetch(_MARMOUSI_12), "<f4").reshape(767, 251).T, 12.0
+        model, step = np.fromfile(fetch(_MARMOUSI_12), "<f4").reshape(767, 251).T, 12.0
     else:
-        model, step = np.loadtxt(_fetch(_MARMOUSI_24)).reshape(384, 122).T, 24.0
+        model, step = np.loadtxt(fetch(_MARMOUSI_24)).reshape(384, 122).T, 24.0
     model, _ = _resample(model, Grid(model.shape, step), spacing)
     model = np.pad(model, ((round(water / spacing), 0), (0, 0)), constant_values=1500)
     return model, Grid(model.shape, spacing)
@@ -97,7 +85,7 @@ def salt(spacing: float | None = None) -> tuple[np.ndarray, Grid]:
 
     Aminzadeh, Brac and Kunz (1997).
     """
-    model = np.loadtxt(_fetch(_SALT))
+    model = np.loadtxt(fetch(_SALT))
     grid = Grid(model.shape, (4200 / 128, 13500 / 256))
     return (model.astype(np.float32), grid) if spacing is None else _resample(model, grid, spacing)
 
@@ -105,7 +93,7 @@ def salt(spacing: float | None = None) -> tuple[np.ndarray, Grid]:
 def _marmousi2(part: tuple[slice, slice], spacing: float, quantity: str) -> tuple[np.ndarray, Grid]:
     if quantity not in _MARMOUSI2:
         raise ValueError(f"quantity is {quantity!r}; expected 'velocity' or 'density'.")
-    model = np.fromfile(_fetch(_MARMOUSI2[quantity]), "<f4").reshape(1701, 351).T[part]
+    model = np.fromfile(fetch(_MARMOUSI2[quantity]), "<f4").reshape(1701, 351).T[part]
     return _resample(model, Grid(model.shape, 10.0), spacing, -1 if quantity == "velocity" else 1)
 
 
@@ -128,28 +116,3 @@ def _resample(
         tents.append(tent / tent.sum(axis=1, keepdims=True))
     averaged = tents[0] @ model.astype(float) ** power @ tents[1].T
     return (averaged**power).astype(np.float32), new
-
-
-def _fetch(file: _File) -> Path:
-    """The file from the folder in JAXFWI_DATA, else from the cache, else from its repository."""
-    url = f"{_HOST}/{file.source}"
-    folder = os.environ.get("JAXFWI_DATA")
-    if folder and (path := Path(folder).expanduser() / file.name).is_file():
-        if hashlib.sha256(path.read_bytes()).hexdigest() != file.sha256:
-            raise ValueError(
-                f"{path} does not have the expected checksum: it is incomplete or another version. "
-                f"Delete it, or replace it with {url}"
-            )
-        return path
-
-    import pooch
-
-    try:
-        return Path(pooch.retrieve(url, file.sha256, file.name, pooch.os_cache("jaxfwi")))
-    except (OSError, ValueError) as error:
-        place = f"{folder} (JAXFWI_DATA)" if folder else "a folder, and set JAXFWI_DATA to it"
-        cause = "wrong checksum" if type(error) is ValueError else type(error).__name__
-        raise FileNotFoundError(
-            f"{file.name} could not be downloaded ({cause}). Fetch {url} some other way and save "
-            f"it as {file.name} in {place}. datasets.faulted() needs no download."
-        ) from error

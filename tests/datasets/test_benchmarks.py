@@ -5,7 +5,7 @@ import pooch
 import pytest
 
 from jaxfwi import datasets, priors
-from jaxfwi.datasets import benchmarks
+from jaxfwi.datasets import benchmarks, lines
 
 CONTENT = b"1500 2000\n3000 4000\n"
 
@@ -102,3 +102,32 @@ def test_water_is_laid_on_marmousi_in_whole_cells(models):
     np.testing.assert_array_equal(model[10:], datasets.marmousi()[0])
     with pytest.raises(ValueError, match="-1 m deep"):
         datasets.marmousi(water=-1)
+
+
+def test_the_recorded_line_is_found_beside_the_models(models):
+    line = datasets.clemson()
+    assert [path.name for path in line.shots[-2:]] == ["stacked_190.0m.sgy", "stacked_195.0m.sgy"]
+    assert len(line.shots) == 21
+    published = np.loadtxt(line.surface.with_name("s_picks.txt"))
+    np.testing.assert_array_equal(line.picks, published[np.lexsort(published.T[::-1])])
+    assert "Flinchum" in line.credit
+
+
+def test_a_line_is_downloaded_and_only_the_picks_of_its_shots_count(host, monkeypatch, tmp_path):
+    def sha256(content):
+        return hashlib.sha256(content).hexdigest()
+
+    monkeypatch.setattr(lines, "_SHOTS", {10: sha256(b"shot")})
+    monkeypatch.setattr(lines, "_ELEVATIONS", lines._ELEVATIONS._replace(sha256=sha256(CONTENT)))
+    monkeypatch.setattr(lines, "_PICKS_SHA256", sha256(b"10.00000 2.00000 0.03000\n"))
+    with pytest.raises(FileNotFoundError, match=r"clemson_sh.stacked_10\.0m\.sgy in .*JAXFWI_DATA"):
+        datasets.clemson()
+    root = f"https://raw.githubusercontent.com/{lines._PICKER}"
+    host[f"{root}/ExampleFiles/stacked_10.0m.sgy"], host[lines._ELEVATIONS.url] = b"shot", CONTENT
+    host[lines._PICKS.url] = b"  7 2 0.02\r\n  10.0 2.0 0.030\r\n"
+    line = datasets.clemson()
+    assert line.shots == (tmp_path / "cache" / "clemson_sh" / "stacked_10.0m.sgy",)
+    assert line.picks.tolist() == [[10, 2, 0.03]]
+    (tmp_path / "s_picks.txt").write_text("10 2 0.031")
+    with pytest.raises(ValueError, match=r"s_picks\.txt does not have the expected checksum"):
+        datasets.clemson()
