@@ -52,4 +52,4 @@ def _flat_level(size: np.ndarray, equal: int) -> float:
 def _piled(size: np.ndarray, level: float, width: float) -> tuple[int, float]:
     """How many samples lie at `level`, and their share of those above 80 % of it."""
     count = int(np.sum(np.abs(size - level) < width * level))
-    return count, count / max(np.sum(size > 0.8 * level), 1)
+    return count, count / max(int(np.sum(size > 0.8 * level)), 1)

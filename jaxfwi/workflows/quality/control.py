@@ -140,10 +140,15 @@ class _Search:
 
     def faulty(self) -> Iterator[Finding]:
         """Dead, noisy and clipped channels, and the traces and shots that those do not explain."""
-        judged = [self.channels[shot][self.inspections[shot].judged] for shot in self.trusted]
-        fold = np.bincount(np.concatenate(judged))
+        blank = [shot for shot in range(len(self.survey)) if self.is_blank(shot)]
+        for shot in blank:
+            yield self.places.finding(
+                "dead", (shot, None), self.inspections[shot].faults[0].evidence
+            )
+        fold: Counter[int] = Counter()
         history = defaultdict(list)
-        for shot in self.trusted:
+        for shot in sorted(set(self.trusted) - set(blank)):
+            fold.update(self.channels[shot][self.inspections[shot].judged].tolist())
             for row, fault in self.inspections[shot].faults.items():
                 history[int(self.channels[shot][row]), fault.kind].append(fault)
         whole: dict[int, bool] = {}
@@ -154,12 +159,12 @@ class _Search:
                 mostly = Counter(each.evidence for each in faults).most_common(1)[0][0]
                 evidence = f"{mostly}, in {len(faults)} of {fold[channel]} shots"
                 yield self.places.finding(kind, (None, channel), evidence, clear)
-        for shot, channels in enumerate(self.channels):
-            faults = self.inspections[shot].faults
-            if sum(each.kind == "dead" for each in faults.values()) == len(channels) > 1:
-                yield self.places.finding("dead", (shot, None), faults[0].evidence)
-                continue
-            for row, (kind, evidence, clear) in faults.items():
-                channel = int(channels[row])
+        for shot in sorted(set(range(len(self.survey))) - set(blank)):
+            for row, (kind, evidence, clear) in self.inspections[shot].faults.items():
+                channel = int(self.channels[shot][row])
                 if channel not in whole or clear > whole[channel]:
                     yield self.places.finding(kind, (shot, channel), evidence, clear)
+
+    def is_blank(self, shot: int) -> bool:
+        faults = self.inspections[shot].faults.values()
+        return sum(each.kind == "dead" for each in faults) == len(self.channels[shot])

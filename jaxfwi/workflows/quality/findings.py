@@ -48,6 +48,11 @@ class Finding:
     action: str
     shift: float = 0.0
 
+    @property
+    def acted(self) -> bool:
+        """Whether the data are changed for it."""
+        return self.action not in ("listed", "overruled")
+
 
 class Corrections(NamedTuple):
     """What is done to one shot: masks of its traces, and the samples by which it moves up."""
@@ -84,7 +89,7 @@ class Quality:
         If there is nothing to correct, this is `observed` itself.
         """
         records.check(self.survey, observed)
-        if all(each.action in ("listed", "overruled") for each in self.findings):
+        if not any(each.acted for each in self.findings):
             return observed
         return Corrected(self, observed)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from typing import TypeGuard
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Rulings:
 
         def ruled(finding: Finding) -> Finding:
             places = {(finding.shot, finding.channel), (None, finding.channel)}
-            overruled = finding.kind in self.ignore or places & self.keep
+            overruled = finding.kind in self.ignore or bool(places & self.keep)
             overruled = overruled or (finding.kind == "trigger" and finding.shot in self.shifted)
             return replace(finding, action="overruled") if overruled else finding
 
@@ -102,12 +103,12 @@ def rulings(
     return Rulings(given, set(kept), set(shifts), set(kinds))
 
 
-def _whole(value: object) -> bool:
+def _whole(value: object) -> TypeGuard[int]:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def _shot(name: str, value: object, survey: Survey) -> int:
-    if not (isinstance(value, Integral) and _whole(value) and 0 <= int(value) < len(survey)):
+    if not (_whole(value) and 0 <= value < len(survey)):
         raise ValueError(
             f"{name} names shot {value!r}; expected an index from 0 to {len(survey) - 1}."
         )
@@ -121,17 +122,17 @@ def _listed(name: str, values: Listed, places: Places) -> list[Where]:
     found: list[Where] = []
     for value in values:
         pair = list(value) if isinstance(value, list | tuple | np.ndarray) else [None, value]
-        if len(pair) != 2 or not _whole(pair[1]):
+        if len(pair) != 2 or not _whole(channel := pair[1]):
             raise ValueError(f"{name} holds {value!r}; {expected}.")
         shot = None if pair[0] is None else _shot(name, pair[0], places.survey)
         numbers = np.arange(1, len(places.first_shot)) if shot is None else places.channels[shot]
-        if pair[1] not in numbers:
+        if channel not in numbers:
             whose = "the survey" if shot is None else f"shot {shot}"
             raise ValueError(
-                f"{name} names channel {pair[1]}, which {whose} does not have: its channels run "
+                f"{name} names channel {channel}, which {whose} does not have: its channels run "
                 f"from {numbers.min()} to {numbers.max()}."
             )
-        found.append((shot, int(pair[1])))
+        found.append((shot, int(channel)))
     return list(dict.fromkeys(found))
 
 
@@ -142,10 +143,15 @@ def _shifts(shift: Mapping[int, float] | Mapping[str, float], survey: Survey) ->
             f"shift is {shift!r}; expected the seconds by which arrivals are late for each shot, "
             "such as {3: 0.02}."
         )
-    shifts, length = {}, survey.dt * survey.shape[2]
+    shifts: dict[int, int] = {}
+    length = survey.dt * survey.shape[2]
     for key, seconds in shift.items():
         shot = _shot("shift", int(key) if isinstance(key, str) and key.isdecimal() else key, survey)
-        if isinstance(seconds, bool) or not isinstance(seconds, Real) or not abs(seconds) < length:
+        if (
+            isinstance(seconds, bool)
+            or not isinstance(seconds, Real)
+            or not -length < seconds < length
+        ):
             raise ValueError(
                 f"The shift of shot {shot} is {seconds!r}; expected seconds, less than the "
                 f"{length:g} s of a trace."

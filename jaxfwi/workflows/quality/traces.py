@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...survey import COMPONENTS
 from .band import spectra, window_levels
 from .channels import Spread, neighbours
 from .clipping import clipped
@@ -49,8 +50,7 @@ def inspect(traces: np.ndarray, live: np.ndarray, spread: Spread, edges: np.ndar
     """
     centred = traces - np.median(traces, axis=1, keepdims=True)
     peak = np.abs(centred).max(axis=1)
-    flat = live & (peak == 0)
-    varying = live & ~flat
+    flat, varying = peak == 0, peak > 0
     near = neighbours(spread, varying, _NEIGHBOURS)
     rms = np.sqrt(np.mean(centred**2, axis=1))
     levels = window_levels(centred)
@@ -76,7 +76,7 @@ def inspect(traces: np.ndarray, live: np.ndarray, spread: Spread, edges: np.ndar
     # Both a channel that has lost its geophone and one that is swamped show no arrival.
     featureless = heard & expected & (steady > 0.5) & (levels.min(axis=0) > 0.3 * floor)
     unlike = np.zeros_like(heard)
-    for row in np.flatnonzero(heard & expected & (gain < 1 / _NOISIER)):
+    for row in np.flatnonzero(heard & expected & (gain < 1 / _NOISIER)).tolist():
         unlike[row] = _likeness(traces, row, near[row, :4], edges) < 0.5
 
     faults: dict[int, Fault] = {}
@@ -85,14 +85,15 @@ def inspect(traces: np.ndarray, live: np.ndarray, spread: Spread, edges: np.ndar
         for row in np.flatnonzero(mask).tolist():
             faults.setdefault(row, Fault(kind, evidence, clear))
 
-    note(~live, "dead", "marked dead, or holds NaN")
+    note(~live & expected, "dead", "zero, NaN or marked dead")
     note(flat & expected, "dead", "constant")
     faint = unlike & featureless & (stands_out | (gain < 1 / _WEAK))
     note(faint, "dead", "no arrival, and weak beside its neighbours")
     swamped = featureless & (noise > _NOISIER) & (stands_out | (gain > _NOISIER))
     note(swamped, "noisy", f"no arrival above noise of over {_NOISIER:g} times its neighbours'")
-    for row in np.flatnonzero(heard & (spike > _SPIKE)):
-        faults |= {int(row): Fault("noisy", "a spike")} if _is_spike(centred[row]) else {}
+    for row in np.flatnonzero(heard & (spike > _SPIKE)).tolist():
+        if _is_spike(centred[row]):
+            faults[row] = Fault("noisy", "a spike")
     note(clipped(traces, varying), "clipped", "flat peaks")
 
     beside = np.where(near[:, :4] >= 0, rms[near[:, :4]], np.nan)
@@ -125,8 +126,9 @@ def _along_own_axis(spread: Spread) -> np.ndarray:
 
 
 def _off_plane(spread: Spread) -> np.ndarray:
-    """Whether all geophones of a trace's component point across a plane through the source."""
-    level = _along_own_axis(spread) < 0.25 * spread.spacing
+    """Whether all geophones of a trace's component point across an upright plane of the source."""
+    horizontal = spread.components != COMPONENTS.index("z")
+    level = horizontal & (_along_own_axis(spread) < 0.25 * spread.spacing)
     return np.array([level[spread.components == each].all() for each in spread.components])
 
 

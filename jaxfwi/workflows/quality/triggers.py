@@ -139,8 +139,8 @@ def _lags(
     time from each source to its nearest receiver.
     """
     linked = [set(own) for own in partners]
-    for shot, own in enumerate(partners):
-        for other in own:
+    for shot, others in enumerate(partners):
+        for other in others:
             linked[other].add(shot)
     waiting: dict[tuple[int, int], tuple[int, list[np.ndarray | None]]] = {}
     lags: dict[tuple[int, int], tuple[float, bool]] = {}
