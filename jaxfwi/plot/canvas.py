@@ -1,15 +1,14 @@
 """What all figures share: the page, units on the axes, colour scales and literal labels."""
 
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-
-from ..inversion.models import fields
-from ..inversion.result import Result
+from matplotlib.ticker import LogLocator, NullFormatter
 
 LENGTHS = ((1e3, "km"), (1.0, "m"), (1e-3, "mm"))
 TIMES = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"))
@@ -31,6 +30,14 @@ def page(width: float, height: float, layout: Any = "constrained") -> Figure:
     return _Figure(figsize=(width, height), layout=layout)
 
 
+def given(axes: Axes | Sequence[Axes], count: int) -> tuple[Figure, list[Axes]]:
+    """A user's figure, and the `count` axes in it to draw in."""
+    frames = list(np.ravel(np.array(axes, object)))
+    if len(frames) != count or not all(isinstance(frame, Axes) for frame in frames):
+        raise ValueError(f"axes holds {len(frames)} items; expected {count} matplotlib Axes.")
+    return frames[0].figure.figure, frames
+
+
 def unit_for(span: float, units: tuple[tuple[float, str], ...]) -> tuple[float, str]:
     """The size and symbol of the largest unit of which `span` holds at least a half."""
     return next((unit for unit in units if span >= unit[0] / 2), units[-1])
@@ -45,12 +52,13 @@ def by_label(items: Any, what: str) -> dict[str, Any]:
     return {str(label): item for label, item in items.items()}
 
 
-def velocities(models: Any) -> dict[str, Any]:
-    """One model or `Result`, or a mapping from labels to those, as a mapping to velocities."""
-    found = {}
-    for label, item in by_label(models, "model").items():
-        found[label] = fields(item.model if isinstance(item, Result) else item)["velocity"]
-    return found
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis with ordinary numbers, at 1, 2 and 5 in each decade."""
+    low, high = sorted(axis.get_view_interval())
+    steps = (1, 2, 3, 5) if high < 12 * low else (1, 2, 5) if high < 300 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def symmetric_limits(arrays: Iterable[np.ndarray], clip: float) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..arrays import as_array
 from ..inversion import Result
 from . import canvas
 
@@ -19,6 +20,7 @@ def convergence(runs: Any, *, against: str = "iteration") -> Figure:
     """The data misfit and each weighted penalty, and beside them each penalty's weight.
 
     Curves break between stages, whose misfits need not be comparable, and end where they reach 0.
+    The misfit of validation shots is drawn if the run had any.
 
     Args:
         runs: A `Result` or its `history`, or a mapping from labels to several to compare.
@@ -42,19 +44,20 @@ def convergence(runs: Any, *, against: str = "iteration") -> Figure:
     frames = figure.subplots(1, 1 + bool(penalties), sharex=True, squeeze=False)[0]
     lines, labels = [], []
     for number, (name, history) in enumerate(histories.items()):
-        for index, term in enumerate(["data", *penalties]):
+        for index, term in enumerate(["data", *penalties, "validation"]):
             if term not in history:
                 continue
             style = {"color": f"C{index}"}
             if len(histories) > 1:
                 style = {"color": f"C{number}", "linestyle": _DASHES[index % len(_DASHES)]}
-            values = np.asarray(history[term], float)
-            if index:
-                weight = np.asarray(history[f"{term}_weight"], float)
+            values = as_array(history[term], term, float)
+            if term in penalties:
+                weight = as_array(history[f"{term}_weight"], term, float)
                 values = weight * values
                 _curve(frames[1], history, against, weight / (weight.max(initial=0) or 1), style)
             lines.append(_curve(frames[0], history, against, values, style))
-            labels.append(f"{name}: {term}" if name and penalties else name or term)
+            several = penalties or "validation" in history
+            labels.append(f"{name}: {term}" if name and several else name or term)
     for axes, label in zip(frames, ("Term of the objective", "Weight / its largest"), strict=False):
         axes.set(xlabel=_AGAINST[against], ylabel=label)
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=against != "seconds"))
@@ -69,7 +72,7 @@ def _is_history(run: Any) -> bool:
 
 def _curve(axes: Axes, history: Any, against: str, values: np.ndarray, style: dict) -> Any:
     breaks = np.flatnonzero(np.diff(history["stage"])) + 1
-    along = np.insert(np.asarray(history[against], float), breaks, np.nan)
+    along = np.insert(as_array(history[against], against, float), breaks, np.nan)
     shown = np.insert(np.where(values > 0, values, np.nan), breaks, np.nan)
     if np.isfinite(shown).any():
         axes.set_yscale("log")

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..arrays import as_array
 from ..survey import Survey
 from ..wavelets import highest_frequency
 from . import canvas
@@ -26,7 +27,7 @@ def gathers(
         clip: Percentile of the amplitudes at which the colours saturate.
     """
     named = canvas.by_label(data, "set of data")
-    panels = {name or f"Shot {shot}": _traces(survey, each, shot) for name, each in named.items()}
+    panels = {name or f"Shot {shot}": traces_of(survey, each, shot) for name, each in named.items()}
     figure = canvas.page(2 + 3 * len(panels), 4.5)
     frames = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     _draw(figure, list(frames), survey, shot, panels, clip)
@@ -47,7 +48,7 @@ def fit(
     The arguments are as for `gathers`. `receiver` is the index of that trace: by default the live
     one at the median offset.
     """
-    seen, made = _traces(survey, observed, shot), _traces(survey, modelled, shot)
+    seen, made = traces_of(survey, observed, shot), traces_of(survey, modelled, shot)
     if receiver is None:
         offsets = np.abs(survey.shot(shot).offsets[: len(seen)])
         live = np.isfinite(seen).all(axis=1) & seen.any(axis=1)
@@ -73,7 +74,9 @@ def wavelet(survey: Survey, wavelets: Any = None) -> Figure:
         wavelets: To draw instead: one, (time,) or (shot, time), or a mapping from labels to those.
     """
     given = canvas.by_label(survey.wavelet if wavelets is None else wavelets, "wavelet")
-    named = {name: np.atleast_2d(np.asarray(each, float)) for name, each in given.items()}
+    named = {name: np.atleast_2d(as_array(each, "wavelet", float)) for name, each in given.items()}
+    if not all(np.isfinite(each).all() for each in named.values()):
+        raise ValueError("A wavelet holds NaN, infinity or masked samples.")
     highest = max(highest_frequency(each, survey.dt, 1e-3) for each in named.values())
     second, time_unit = canvas.unit_for(survey.shape[2] * survey.dt, canvas.TIMES)
     hertz, frequency_unit = canvas.unit_for(highest / 4, canvas.FREQUENCIES)
@@ -93,17 +96,19 @@ def wavelet(survey: Survey, wavelets: Any = None) -> Figure:
     return figure
 
 
-def _traces(survey: Survey, data: Any, shot: int) -> np.ndarray:
+def traces_of(survey: Survey, data: Any, shot: int) -> np.ndarray:
     """The traces of one shot, without padding."""
     if not 0 <= shot < len(survey):
         raise ValueError(f"shot is {shot}; the survey has shots 0 to {len(survey) - 1}.")
-    one_shot = getattr(data, "ndim", None) == 2
+    listed = isinstance(data, list | tuple) and len(data) > 0 and np.ndim(data[0]) == 1
+    one_shot = listed or getattr(data, "ndim", None) == 2
     if not one_shot and len(data) != len(survey):
         raise ValueError(
             f"The data hold {len(data)} shots and the survey {len(survey)}; expected all of "
             "them, or one as (receiver, time)."
         )
-    traces, count = np.asarray(data if one_shot else data[shot], float), len(survey.receivers[shot])
+    traces = as_array(data if one_shot else data[shot], f"data of shot {shot}", float)
+    count = len(survey.receivers[shot])
     if traces.shape not in (survey.shape[1:], (count, survey.shape[2])):
         raise ValueError(
             f"Shot {shot} has shape {traces.shape}; expected (receiver, time) = "
@@ -123,7 +128,7 @@ def _draw(
     """Draw each gather in its frame, and return the times in the axis's unit."""
     second, time_unit = canvas.unit_for(np.ptp(survey.times), canvas.TIMES)
     times = survey.times / second
-    label, across = _receiver_axis(survey, shot)
+    label, across = receiver_axis(survey.receivers[shot].coordinates)
     step = across[1] - across[0] if len(across) > 1 else 1
     half = survey.dt / second / 2
     extent = (across[0] - step / 2, across[-1] + step / 2, times[-1] + half, times[0] - half)
@@ -143,9 +148,8 @@ def _draw(
     return times
 
 
-def _receiver_axis(survey: Survey, shot: int) -> tuple[str, np.ndarray]:
+def receiver_axis(positions: np.ndarray) -> tuple[str, np.ndarray]:
     """Position along a straight, even spread; any other is drawn by receiver number."""
-    positions = survey.receivers[shot].coordinates
     axis = int(np.ptp(positions, axis=0).argmax())
     along = positions[:, axis]
     steps = np.diff(along)
