@@ -53,7 +53,13 @@ def read_raw(path: Path, shape: Shape | None, dtype: str | None) -> np.ndarray:
 def parse_matrix(path: Path, text: str, decimal: str | None) -> np.ndarray:
     """The numbers below any title: (line, value), or flat if the last line is short."""
     lines = text.split("\n")
-    last = next((line.strip() for line in reversed(lines) if line.strip(" \t,;")), "")
+    # A spreadsheet's error would pass for a comment, and shift every later value.
+    for line, words in enumerate(lines, 1):
+        if re.match(r'\s*"?#(N/A|[A-Z/0]+[!?])"?\s*$', words):
+            raise ValueError(
+                f"{path}, line {line}: a value is {words.strip()!r}; expected a number."
+            )
+    last = next((line.strip() for line in reversed(lines) if line.strip(" \t,;`")), "")
     separator = _separator(last, decimal)
     rows = list(split(path, lines, separator))
     for _, cells in rows:
@@ -62,7 +68,7 @@ def parse_matrix(path: Path, text: str, decimal: str | None) -> np.ndarray:
     while rows and _is_title(rows[0]):
         del rows[0]
     if not rows:
-        raise ValueError(f"{path} holds no rows of numbers; expected a model.")
+        raise ValueError(f"{path} holds no rows of numbers.")
     width = len(rows[0][1])
     for line, cells in rows:
         if len(cells) > width or (len(cells) < width and line != rows[-1][0]):

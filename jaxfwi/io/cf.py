@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..netcdf import SURFACE
 from . import units
-from .gridded import NAMES, Stored
+from .gridded import NAMES, Stored, parameter_called
 from .paths import head
 from .tables import key
 
@@ -46,6 +46,7 @@ def read_netcdf(path: Path, variable: str | None, parameter: str | None) -> Stor
             [_nodes(path, dataset, axis, dim) for axis, dim in axes.items()],
             str(stored.attrs.get("units", "")),
             grounded=SURFACE in dataset.variables,
+            parameter=parameter_called(name),
         )
 
 
@@ -65,7 +66,8 @@ def _opened(path: Path) -> Iterator["Dataset"]:
 
     if head(path, 4) == b"CDF\x05":
         raise ValueError(f"{path} is CDF-5; expected netCDF 3 or 4. Convert it with nccopy -k nc4.")
-    engine = xarray.backends.list_engines()["scipy" if head(path, 3) == b"CDF" else "h5netcdf"]
+    engines: Mapping[str, Any] = xarray.backends.list_engines()
+    engine = engines["scipy" if head(path, 3) == b"CDF" else "h5netcdf"]
     with _damage(path):
         dataset = engine.open_dataset(
             str(path), mask_and_scale=False, decode_times=False, decode_timedelta=False
@@ -88,10 +90,7 @@ def _choose(path: Path, dataset: "Dataset", variable: str | None, parameter: str
     if variable in names:
         return variable
     names = [name for name in names if name not in helpers]
-    meant = {
-        kind: [name for name in names if key(name) in spellings.split()]
-        for kind, spellings in NAMES.items()
-    }
+    meant = {kind: [name for name in names if parameter_called(name) == kind] for kind in NAMES}
     if variable is not None:
         found = meant.get(variable, [])
     elif parameter is not None:
@@ -102,12 +101,6 @@ def _choose(path: Path, dataset: "Dataset", variable: str | None, parameter: str
         found = [name for name in found if key(name) in (parameter or "velocity", "vp")] or found
     if not found and variable is None and len(names) == 1:
         found = names
-        if parameter and any(meant.values()):
-            warnings.warn(
-                f"{path} holds only {names[0]}, which is read as {parameter}. If that is meant, "
-                f"say so with variable={names[0]!r}.",
-                stacklevel=2,
-            )
     if len(found) != 1:
         raise ValueError(
             f"{path} holds {', '.join(names) or 'no arrays'}; expected "
@@ -157,10 +150,12 @@ def _nodes(path: Path, dataset: "Dataset", axis: str, dim: str) -> np.ndarray | 
     nodes = _lengths(path, name, stored, vertical=axis == "z")
     if not np.isfinite(nodes).all():
         raise ValueError(f"{path}: the coordinate {name} has missing values; expected positions.")
-    if axis == "z" and "positive" not in stored.attrs and nodes.max() <= 0:
+    unsaid = axis == "z" and {"positive", "standard_name"}.isdisjoint(stored.attrs)
+    falling = key(name) == "z" and nodes[0] > nodes[-1]
+    if unsaid and key(name) not in _UPWARD.split() and (falling or nodes.max() <= 0):
         warnings.warn(
-            f"{path}: {name} has no attribute positive, and its values are negative. They are "
-            "taken as depths; if they are elevations, set positive = 'up' in the file.",
+            f"{path}: {name} has no attribute positive, and its values fall or are negative. They "
+            "are taken as depths; if they are elevations, set positive = 'up' in the file.",
             stacklevel=2,
         )
     return nodes

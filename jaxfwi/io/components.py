@@ -11,10 +11,11 @@ TRACE_KINDS = {"p": 11, "z": 12, "y": 13, "x": 14}
 """Values of trid."""
 SOURCE_TYPES = {"p": -1, "z": 4, "y": 5, "x": 6}
 """Values of stype, for impulsive sources. The standard lists only forces; -1 is "other"."""
-TRANSVERSE, RADIAL = 16, 17
+ROTATED = (16, 17)
+"""Values of trid: transverse and radial."""
 
 _SENSORS = {code: name for name, code in TRACE_KINDS.items()}
-_SENSORS |= {15: "z", TRANSVERSE: "y", RADIAL: "x"}
+_SENSORS |= {15: "z", 16: "y", 17: "x"}
 _FORCES = {-1: "p"} | {code: "zyx"[(code - 1) % 3] for code in range(1, 10)}
 
 
@@ -34,7 +35,28 @@ def of_sources(headers: Headers, live: np.ndarray, given: str | None) -> np.ndar
     # Air guns are filed as vertical impulses, but in water they are sources of pressure.
     afloat = np.isin(headers["stype"], (4, 7)) & (headers["swdep"] > 0)
     types = headers | {"stype": np.where(afloat, 0, headers["stype"])}
-    return _settled(types, "stype", _FORCES, live, "source_component", given)
+    found = _settled(types, "stype", _FORCES, live, "source_component", given)
+    by_record = dict(zip(headers["fldr"][live].tolist(), found[live].tolist(), strict=True))
+    for trace in np.flatnonzero(~live & (headers["stype"] == 0)):
+        found[trace] = by_record.get(headers["fldr"][trace], found[trace])
+    return found
+
+
+def remarks(headers: Headers, sensors: np.ndarray) -> list[str]:
+    """Headers of direction and sign that cannot be applied."""
+    notes, angles = [], np.stack([headers[name] for name in ("sedv", "sedx", "sedi")])
+    # Without a type, these bytes may hold anything.
+    if (angles * np.isin(headers["stype"], range(1, 10))).any():
+        notes.append(
+            "The source energy direction (sedv, sedx, sedi: bytes 219 to 224) is not applied: "
+            "forces point along the positive axis. To reverse one, negate its wavelet."
+        )
+    if ((headers["polyt"] == 1) & (sensors == "")).any():
+        notes.append(
+            "The polarity (polyt) is the SEG's, in which a rise in pressure is negative, but the "
+            "traces have no kind (trid) and keep their sign. Say what they are with component=."
+        )
+    return notes
 
 
 def completed(

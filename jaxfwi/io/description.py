@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from ..model import PARAMETERS
 from ..survey import Points
-from . import deviation, geometry, gridded, logs, models, picks
+from . import deviation, geometry_table, gridded, logs, models, picks
 from .arrays import on_end
 from .gathers import read_gathers
 from .las import header_number, is_las
 from .line import Line
 from .paths import PathLike, existing
-from .segy import open_traces
+from .sections import read_section
+from .segy_layout import open_traces
 from .tables import has_columns
 from .text import read_text
 
@@ -70,7 +72,7 @@ def _kind(path: Path) -> str:
     stored = models.file_format(path)
     if stored == "traces":
         file = open_traces(path)
-        values = file.read(np.linspace(0, len(file) - 1, 16).astype(int))
+        values = np.nan_to_num(file.read(np.linspace(0, len(file) - 1, 16).astype(int)))
         # Recorded waves swing about zero; a model is positive and large.
         positive = values.min() >= 0 and values.mean() > 1 and min(len(file), file.samples) > 1
         return "model" if positive and _stacked(file.headers()) else "gathers"
@@ -78,7 +80,7 @@ def _kind(path: Path) -> str:
         text = read_text(path, labels=None)
         if is_las(text):
             return "log"
-        tables = {"geometry": geometry, "picks": picks, "model": gridded, "log": logs}
+        tables = {"geometry": geometry_table, "picks": picks, "model": gridded, "log": logs}
         for kind, module in (tables | {"deviation": deviation}).items():
             if has_columns(path, text, module.COLUMNS):
                 return kind
@@ -92,7 +94,8 @@ def _stacked(headers: dict[str, np.ndarray]) -> bool:
 
 
 def _gathers(found: Description, options: dict[str, Any]) -> None:
-    file = open_traces(found.path)
+    file = open_traces(found.path, options.get("format"))
+    found.problems += file.notes
     found.facts |= {"format": str(file), "traces": f"{len(file)} of {file.samples} samples"}
     gathers = read_gathers(found.path, **options)
     chosen = np.unique(np.linspace(0, len(gathers) - 1, _SHOTS_SAMPLED).astype(int))
@@ -115,6 +118,10 @@ def _gathers(found: Description, options: dict[str, Any]) -> None:
     else:
         found.facts["line"] = f"{_line(line)}; stations up to {gathers.off_line:.1f} m off it"
     found.facts |= {"sources": _extent(sources), "receivers": _extent(receivers)}
+    kinds = [np.concatenate([each.component for each in points]) for points in ([sources], spreads)]
+    if any((each != "p").any() for each in kinds):
+        names = (", ".join(np.unique(each)) for each in kinds)
+        found.facts["components"] = f"sources {next(names)}; receivers {next(names)}"
     if gathers.water_depth.any():
         found.facts["water depth"] = f"{_span(gathers.water_depth)} m"
     if (top := min(sources.z.min(), receivers.z.min())) < 0:
@@ -127,9 +134,7 @@ def _gathers(found: Description, options: dict[str, Any]) -> None:
 def _model(found: Description, options: dict[str, Any]) -> None:
     stored = models.file_format(found.path)
     found.facts["format"] = str(open_traces(found.path)) if stored == "traces" else stored
-    if stored == "traces" and (
-        line := gridded.read_section(found.path, options.get("line")).rotated
-    ):
+    if stored == "traces" and (line := read_section(found.path, options.get("line")).rotated):
         found.facts["line"] = f"{_line(line)}; give it as line="
         options = options | {"line": line}
     # Shape and values are worth showing even where the spacing then has to be asked for.
@@ -156,8 +161,9 @@ def _log(found: Description, options: dict[str, Any]) -> None:
         "well": well.name,
         "samples": f"{len(well.depth)} valid of {len(table.rows)}",
         "depth": f"{_span(well.depth)} m",
-        "velocity": f"{_span(well.velocity)} m/s",
     }
+    for name, log in well.logs.items():
+        found.facts[name] = f"{_span(log.values)} {PARAMETERS[name].unit}"
     steps = np.diff(well.depth)
     if steps.size and (gaps := steps[steps > 10 * np.median(steps)]).size:
         found.problems.append(
@@ -165,7 +171,9 @@ def _log(found: Description, options: dict[str, Any]) -> None:
             f"below {well.depth[steps.argmax()]:.6g} m."
         )
     stop = header_number(items, "STOP")
-    if items and abs(stop - (last := table.numbers(0, gaps=True)[-1])) > 1:
+    # `read_well` says this of longer logs.
+    last = table.numbers(0, gaps=True)[-1] if items and len(table.rows) <= 3 else np.nan
+    if abs(stop - last) > 1:
         found.problems.append(
             f"STOP is {stop:g} but the data end at {last:g}: it may be truncated."
         )

@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike
 
 from ..arrays import as_array
 from ..survey import Points, Survey
-from . import components, ground, units
+from . import components, geometry_table, ground, sorting, traces, units
 from . import geometry as positions
 from .geometry import Geometry
 from .line import Line, dimensions
 from .paths import PathLike, expand
-from .segy import Headers, TraceFile, open_traces, scaled
-
-_DEAD, _AUXILIARY = (2, 3), range(4, 11)  # Values of trid.
+from .segy import DEAD, Headers, TraceFile, alive, scaled, subset
+from .segy_layout import open_traces
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +40,7 @@ class Gathers:
     _line: Line | None
     _keep_zeros: bool
     _components: tuple[np.ndarray, np.ndarray]
+    _samples: int
 
     def __len__(self) -> int:
         return len(self._shots)
@@ -48,12 +48,8 @@ class Gathers:
     def __getitem__(self, shot: int) -> np.ndarray:
         """One shot, (receiver, time), float32. Dead traces are NaN."""
         rows = self._shots[operator.index(shot)]
-        files, traces = self._headers["file"][rows], self._headers["trace"][rows]
-        data = np.empty((len(rows), self.files[0].samples), np.float32)
-        for file in np.unique(files):
-            data[files == file] = self.files[file].read(traces[files == file])
-        data *= self._headers["factor"][rows, None]
-        dead = np.isin(self._headers["trid"][rows], _DEAD) | ~np.isfinite(data).all(axis=1)
+        data = traces.samples_of(self.files, self._headers, rows, self._samples)
+        dead = np.isin(self._headers["trid"][rows], DEAD) | ~np.isfinite(data).all(axis=1)
         data[dead if self._keep_zeros else dead | ~data.any(axis=1)] = np.nan
         return data
 
@@ -66,7 +62,7 @@ class Gathers:
     @property
     def shape(self) -> tuple[int, int, int]:
         """(shot, receiver, time), for the longest spread."""
-        return len(self), max(map(len, self._shots)), self.files[0].samples
+        return len(self), max(map(len, self._shots)), self._samples
 
     @property
     def records(self) -> np.ndarray:
@@ -121,6 +117,11 @@ class Gathers:
         line, axes, notes = self.line, [0, 1], list(self._geometry.notes)
         if dimensions(ndim, line, on_map=True) == 3:
             line, axes = self._line or Line(), [0, 2, 1]
+            if np.isin(self._headers["trid"], components.ROTATED).any():
+                raise ValueError(
+                    f"{self.files[0].path} has radial or transverse traces (trid 16 or 17), which "
+                    "in 3D lie along no axis. Rotate them back, or leave them out with select=."
+                )
         elif self.areal:
             notes.append(
                 f"Stations lie up to {self.off_line:.4g} m off the line, over 5 % of the longest "
@@ -134,6 +135,8 @@ class Gathers:
         if surface is not None:
             both[:, 0], odd = ground.stand(self._heights(Points(both, kinds)), surface, buried)
             notes += odd
+        else:
+            notes += positions.level_remarks(self._geometry, self._reach)
         for note in notes:
             warnings.warn(note, stacklevel=2)
         stations = Points(both, kinds)
@@ -166,7 +169,7 @@ class Gathers:
     @property
     def _first(self) -> list[int]:
         """For each shot, a trace that speaks for it: its first that is not marked dead."""
-        live = _live(self._headers)
+        live = alive(self._headers)
         return [rows[live[rows].argmax()] for rows in self._shots]
 
     @property
@@ -179,7 +182,7 @@ class Gathers:
         levelled, burial = (
             np.concatenate([each[first, 0], each[:, 1]]) for each in (found.levelled, found.burial)
         )
-        levelled[len(self) :] &= _live(headers)
+        levelled[len(self) :] &= alive(headers)
         steps = scaled(headers["unit"], headers["scalel"])[headers["gelev"] != 0]
         reach = float(np.hypot(*(found.receivers - found.sources).T[1:]).max())
         rounding = steps.max(initial=0)
@@ -212,6 +215,8 @@ def read_gathers(
     component: str | None = None,
     source_component: str | None = None,
     select: str | Iterable[str] | None = None,
+    samples: int | None = None,
+    format: str | None = None,
 ) -> Gathers:
     """Open SEG-Y or SU files and sort their traces into shots. Only headers are read.
 
@@ -232,133 +237,76 @@ def read_gathers(
         component: What the receivers record where `trid` does not say: "p", "x", "y" or "z".
         source_component: What the source is where `stype` does not say: "p" or a force's axis.
         select: The components to keep, of a file that holds several.
+        samples: Cut traces to this length. Shorter ones are padded with zeros.
+        format: How samples are stored, in place of the file's word: "ibm", "ieee", "int32", or
+            "swapped" for the other byte order than the headers'.
     """
     given = {"dt": dt, "t0": t0, "datum": datum, "source_z": source_z, "receiver_z": receiver_z}
     for name, value in given.items():
         if value is not None and (np.ndim(value) or not np.isfinite(value)):
             raise ValueError(f"{name} is {value}; expected one finite number.")
-    files = tuple(map(open_traces, expand(paths)))
-    fields = _seismic_headers(files, headers)
-    if unit is not None:
-        fields["unit"][:] = units.factor(unit, units.LENGTH, "The geometry", "with unit=")
-    dt, t0 = _interval(files, fields, dt), _delay(files, fields) if t0 is None else t0
-
-    stated = positions.from_headers(fields, datum)
-    found = positions.from_table(geometry, fields, stated, unit, decimal) if geometry else stated
-    sensors = components.of_receivers(fields, _live(fields), component)
-    if select is not None:
-        keep = components.chosen(sensors, select)
-        fields = {name: values[keep] for name, values in fields.items()}
-        stated, found, sensors = stated.of(keep), found.of(keep), sensors[keep]
-    live = _live(fields)
-    alive = {name: values[live] for name, values in fields.items()}
-    for role, z, used, own, names in (
-        (0, source_z, found.sources, stated.sources, ["selev", "sdepth", "swdep"]),
-        (1, receiver_z, found.receivers, stated.receivers, ["gelev"]),
-    ):
-        if z is not None:
-            used[:, 0], found.levelled[:, role], found.burial[:, role] = z, True, np.nan
-        elif np.array_equal(used[:, 0], own[:, 0]):
-            found.doubts += positions.depth_doubts(alive, names)
-    positions.place_dead(found, fields["fldr"], live)
-    shots, end = _shot_numbers(fields, found), t0 + dt * files[0].samples
-    sources, receivers = found.sources[live], found.receivers[live]
-    found.doubts += positions.position_doubts(sources, receivers, shots[live], end)
-    if not geometry:
-        found.doubts += positions.header_doubts(alive, receivers - sources)
-    fields["factor"] = components.polarities(fields, sensors)
-    forces = components.of_sources(fields, live, source_component)
-    forces, sensors, notes = components.completed(forces, sensors, found.burial[:, 0] != 0)
-    found.notes += notes
-    order = _sort(fields, shots)
-    return Gathers(dt, t0, files, fields, found, order, line, keep_zeros, (forces, sensors))
-
-
-def _seismic_headers(files: tuple[TraceFile, ...], overrides: Mapping[str, Any] | None) -> Headers:
-    """The headers of all but auxiliary traces, with each trace's place and unit of length."""
-    parts = []
-    for number, file in enumerate(files):
-        if file.samples != files[0].samples:
-            raise ValueError(
-                f"{file.path} has {file.samples} samples per trace, but {files[0].path} has "
-                f"{files[0].samples}; expected the same in all files."
-            )
-        constants = {
-            "file": number,
-            "unit": file.unit,
-            "hdt": file.interval,
-            "polyt": file.polarity,
-        }
-        part = {name: np.full(len(file), value) for name, value in constants.items()}
-        parts.append(part | file.headers(overrides) | {"trace": np.arange(len(file))})
-    fields = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    if not (seismic := ~np.isin(fields["trid"], _AUXILIARY)).any():
+    if dt is not None and not 0 < dt < 1:
+        raise ValueError(f"dt is {dt}; expected seconds. If it is in ms, divide it by 1000.")
+    if samples is not None and not (isinstance(samples, int | np.integer) and samples > 1):
+        raise ValueError(f"samples is {samples!r}; expected a whole number of at least 2.")
+    files = tuple(open_traces(path, format) for path in expand(paths))
+    name, fields = str(files[0].path), traces.gathered(files, headers)
+    if not (seismic := ~np.isin(fields["trid"], traces.AUXILIARY)).any():
         raise ValueError(
-            f"{files[0].path} holds only auxiliary traces (trid 4 to 10). "
+            f"{name} holds only auxiliary traces (trid is {fields['trid'][0]:.0f}). "
             "If that header is wrong, ignore it with headers={'trid': 0}."
         )
-    return {name: values[seismic] for name, values in fields.items()}
+    notes = []
+    if others := np.sum(fields["trid"][~seismic] > 21):
+        notes.append(f"{others} traces that are not seismic (trid 22 to 41) are left out.")
+    fields = subset(fields, seismic)
+    if unit is not None:
+        size = units.factor(unit, units.LENGTH, "The geometry", "with unit=")
+        fields["unit"] = np.full(len(fields["unit"]), size)
 
-
-def _live(fields: Headers) -> np.ndarray:
-    """The traces whose headers count: those not marked dead, or all if there are none such."""
-    dead = np.isin(fields["trid"], _DEAD)
-    return ~dead | dead.all()
-
-
-def _interval(files: tuple[TraceFile, ...], fields: Headers, dt: float | None) -> float:
-    if dt is not None:
-        if not 0 < dt < 1:
-            raise ValueError(f"dt is {dt}; expected seconds. If it is in ms, divide it by 1000.")
-        return float(dt)
-    binary, trace = (np.unique(fields[name][fields[name] > 0]) for name in ("hdt", "dt"))
-    both = np.concatenate([binary, trace])
-    # Revision 2 can hold a fraction of a microsecond in the binary header only.
-    if not both.size or not np.ptp(both) < 1:
-        said = (", ".join(f"{value:g}" for value in each[:4]) or "0" for each in (binary, trace))
-        raise ValueError(
-            f"{files[0].path} has no {'single ' if both.size else ''}sample interval: it is "
-            f"{next(said)} µs in the binary header and {next(said)} µs in the trace headers. "
-            "Give it in seconds with dt=."
+    found = stated = positions.from_headers(fields, datum)
+    if geometry:
+        found = geometry_table.from_table(geometry, fields, stated, unit, decimal)
+    sensors = components.of_receivers(fields, alive(fields), component)
+    if select is not None:
+        keep = components.chosen(sensors, select)
+        fields, stated, found = subset(fields, keep), stated.of(keep), found.of(keep)
+        sensors = sensors[keep]
+    live = alive(fields)
+    heard = subset(fields, live)
+    step = traces.interval(name, heard) if dt is None else float(dt)
+    start = traces.delay(name, heard) if t0 is None else float(t0)
+    count = min(samples or np.inf, heard["ns"].max())
+    if samples is None and (short := heard["ns"] < count).any():
+        notes.append(
+            f"The traces have different lengths: {short.sum()} are padded with zeros to {count} "
+            f"samples. To cut all to the shortest, give samples={heard['ns'].min()}."
         )
-    return float(both[0]) / 1e6
+    notes += traces.timing_remarks(heard, None if dt else step, start if t0 is None else None)
+    notes += traces.remarks(heard) + traces.sensor_remarks(heard, sensors[live])
 
+    positions.settle_depths(found, stated, heard, source_z, receiver_z)
+    positions.place_dead(found, fields["fldr"], live)
+    forces = components.of_sources(fields, live, source_component)
+    shots = sorting.shot_numbers(fields, found, forces)
+    sources, receivers = found.sources[live], found.receivers[live]
+    found.doubts += positions.position_doubts(sources, receivers, shots[live], start + step * count)
+    if not geometry:
+        found.doubts += positions.header_doubts(heard, receivers - sources)
+    fields["factor"] *= components.polarities(fields, sensors)
+    if (rotated := np.isin(fields["trid"], components.ROTATED)).any():
+        # Radial points away from the source, and transverse turns with it.
+        both = np.concatenate([sources, receivers])
+        axis = line or Line.fit(both[:, 2], both[:, 1])
+        at, source = (axis.project(*each.T[:0:-1]) for each in (found.receivers, found.sources))
+        fields["factor"][rotated & (at < source)] *= -1
+    found.notes += components.remarks(heard, sensors[live])
+    forces, sensors, assumed = components.completed(forces, sensors, found.burial[:, 0] != 0)
+    found.notes += assumed
 
-def _delay(files: tuple[TraceFile, ...], fields: Headers) -> float:
-    # Before revision 1 the bytes of the time scalar were free for any use.
-    scalars = np.where(np.isin(np.abs(fields["sctrh"]), positions.SCALARS), fields["sctrh"], 0)
-    if np.ptp(delays := scaled(fields["delrt"], scalars)[_live(fields)] / 1e3):
-        raise ValueError(
-            f"The traces of {files[0].path} start at different times (delrt gives "
-            f"{delays.min():g} to {delays.max():g} s); expected one. Shift them to a common "
-            "start, or overrule the headers with t0=."
-        )
-    return float(delays[0])
-
-
-def _shot_numbers(fields: Headers, found: Geometry) -> np.ndarray:
-    """The shot of each trace: one for each record number and source position."""
-
-    def label(*keys: np.ndarray) -> np.ndarray:
-        rows = np.column_stack([fields["fldr"], *keys])
-        _, first, group = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-        # Shots of one record number stay in the order of the files.
-        return np.argsort(np.lexsort((first, fields["fldr"][first])))[group.ravel()]
-
-    by_record = label(fields["file"])
-    if not (found.sources[:, 1:].any() or found.receivers.any()):
-        return by_record
-    shots = label(found.sources)
-    # A source that moves with nearly every trace of a record is an error, not many shots.
-    scattered = 2 * (shots.max() + 1) > len(shots) and shots.max() > by_record.max()
-    return by_record if scattered and fields["fldr"].any() else shots
-
-
-def _sort(fields: Headers, shots: np.ndarray) -> list[np.ndarray]:
-    """The traces of each shot, by channel where channels tell them apart, else as stored."""
-    groups = np.split(np.argsort(shots, kind="stable"), np.cumsum(np.bincount(shots))[:-1])
-    for number, rows in enumerate(groups):
-        channels, order = np.unique(fields["tracf"][rows], return_index=True)
-        if len(channels) == len(rows):
-            groups[number] = rows[order]
-    return groups
+    # A lone trace is a specimen rather than a gather: its file's faults wait until it is used.
+    (found.notes if len(live) == 1 else notes).extend(note for file in files for note in file.notes)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    order, kinds = sorting.in_order(fields, shots), (forces, sensors)
+    return Gathers(step, start, files, fields, found, order, line, keep_zeros, kinds, int(count))

@@ -1,28 +1,15 @@
-"""Source and receiver positions from trace headers or a table, and reasons to doubt them."""
+"""Source and receiver positions from trace headers, and reasons to doubt them."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .paths import PathLike
-from .segy import Headers, scaled
-from .tables import parse_table
-from .text import read_text
+from .segy import SCALARS, Headers, scaled
 
-SCALARS = (0, 1, 10, 100, 1000, 10000)
 _FASTEST = 20_000.0  # m/s; above the speed of sound in any solid
 _DEEPEST = 13_000.0  # m; below any sea floor or borehole
+_SEA_FLOOR, _DOWNHOLE = 1152, 4  # In the survey type: a layout, and an environment.
 _ANGLES = {2: "seconds of arc", 3: "decimal degrees", 4: "degrees, minutes and seconds"}
-
-
-def _spellings(axis: str, *prefixes: str) -> str:
-    endings = {"x": ("x", "easting"), "y": ("y", "northing"), "z": ("z", "depth")}[axis]
-    return " ".join(prefix + ending for ending in endings for prefix in prefixes)
-
-
-_SOURCE = {axis: _spellings(axis, "source", "s", "src", "shot") for axis in "zyx"}
-_RECEIVER = {axis: _spellings(axis, "receiver", "g", "r", "rec", "group") for axis in "zyx"}
-COLUMNS = {"source x": _SOURCE["x"], "receiver x": _RECEIVER["x"]}
 
 
 @dataclass
@@ -53,77 +40,31 @@ class Geometry:
 
 def metres(headers: Headers, name: str) -> np.ndarray:
     """A header of position, elevation or depth, with its scalar and unit applied."""
-    scalar = "scalco" if name in ("sx", "sy", "gx", "gy") else "scalel"
+    scalar = "scalco" if name[-1] in "xy" else "scalel"
     return headers["unit"] * scaled(headers[name], headers[scalar])
 
 
 def from_headers(headers: Headers, datum: float) -> Geometry:
     """Positions as the headers give them, with z = 0 at elevation `datum`."""
-    names = ("sx", "sy", "gx", "gy", "selev", "sdepth", "gelev")
-    sx, sy, gx, gy, surface, depth, elevation = (metres(headers, name) for name in names)
+    names = ("sx", "sy", "gx", "gy", "selev", "sdepth", "gelev", "gdepth")
+    sx, sy, gx, gy, surface, depth, elevation, sunk = (metres(headers, name) for name in names)
     notes = []
+    if not (elevation.any() or sunk.any()):
+        sunk = np.where(
+            headers["survey"].astype(int) & 0xF80 == _SEA_FLOOR, metres(headers, "gwdep"), 0
+        )
     # A header of 0 is blank, unless it is the datum from which the depths of a file count.
-    levelled = np.stack([(surface != 0) | (not datum and elevation.any()), elevation != 0], axis=1)
+    levelled = np.stack(
+        [(surface != 0) | (not datum and elevation.min() < 0), elevation != 0], axis=1
+    )
+    if surface.any() or elevation.any():
+        levelled[headers["own"] != 0] = True
     if not datum and depth.any() and np.array_equal(surface, -depth):
         notes.append("selev is minus sdepth in every trace: taken as one depth, stated twice.")
         surface = np.zeros_like(depth)
     sources = np.stack([datum - surface + depth, sy, sx], axis=1)
-    receivers, burial = np.stack([datum - elevation, gy, gx], 1), np.stack([depth, 0 * depth], 1)
+    receivers, burial = np.stack([datum - elevation + sunk, gy, gx], 1), np.stack([depth, sunk], 1)
     return Geometry(sources, receivers, levelled, burial, datum, notes=notes)
-
-
-def from_table(
-    path: PathLike, headers: Headers, base: Geometry, unit: str | None, decimal: str | None
-) -> Geometry:
-    """Positions from a table with a row for each trace. Depths it lacks stay those of `base`."""
-    table = parse_table(path, read_text(path, labels=None), COLUMNS, decimal)
-    record = table.find("fldr ffid record fieldrecord shot")
-    channel = table.find("tracf channel chan trace receiver")
-    rows = np.arange(len(headers["fldr"]))
-    if record is not None and channel is not None:
-        index: dict[tuple[float, float], int] = {}
-        for row, pair in enumerate(zip(table.numbers(record), table.numbers(channel), strict=True)):
-            if index.setdefault(pair, row) != row:
-                raise ValueError(
-                    f"{path}, line {table.rows[row][0]} repeats record {pair[0]:.0f}, "
-                    f"channel {pair[1]:.0f}; expected one row for each trace."
-                )
-        for trace, pair in enumerate(zip(headers["fldr"], headers["tracf"], strict=True)):
-            if pair not in index:
-                raise ValueError(
-                    f"{path} has no row for record (fldr) {pair[0]:.0f}, channel (tracf) "
-                    f"{pair[1]:.0f}. Without these two columns, rows are taken in trace order."
-                )
-            rows[trace] = index[pair]
-        if len(np.unique(rows)) < len(rows):
-            raise ValueError(
-                f"Several traces share a record (fldr) and channel (tracf), so {path} cannot tell "
-                "them apart. Without these two columns, rows are taken in trace order."
-            )
-    elif len(table.rows) != len(rows):
-        raise ValueError(
-            f"{path} has {len(table.rows)} rows for {len(rows)} traces; expected one for each in "
-            "order, or columns record and channel to match them by."
-        )
-    depths = (base.sources * [1, 0, 0], base.receivers * [1, 0, 0])
-    result = Geometry(*depths, base.levelled.copy(), base.burial.copy(), base.datum)
-    used = {record, channel}
-    for role, (positions, spellings) in enumerate(zip(depths, (_SOURCE, _RECEIVER), strict=True)):
-        for axis, names in enumerate(spellings.values()):
-            if (column := table.find(names)) is not None:
-                positions[:, axis] = table.metres(column, unit, "m")[rows]
-                used.add(column)
-                if not axis:
-                    result.levelled[:, role], result.burial[:, role] = True, 0
-    if (table.find(_SOURCE["y"]) is None) != (table.find(_RECEIVER["y"]) is None):
-        raise ValueError(
-            f"{path} has y for only one of source and receiver; expected both or none."
-        )
-    if (table.find(_SOURCE["z"]) is None) != (table.find(_RECEIVER["z"]) is None):
-        result.notes.append(f"{path} has z for only one of source and receiver.")
-    if unused := [name for column, name in enumerate(table.names) if name and column not in used]:
-        result.notes.append(f"These columns of {path} are not used: {', '.join(unused)}.")
-    return result
 
 
 def header_doubts(headers: Headers, apart: np.ndarray) -> list[str]:
@@ -144,18 +85,53 @@ def header_doubts(headers: Headers, apart: np.ndarray) -> list[str]:
     if error[worst := error.argmax()] <= slack:
         return []
     raw = unit * np.hypot(headers["gx"] - headers["sx"], headers["gy"] - headers["sy"])
-    cure = (
-        "They agree without scalco: ignore it with headers={'scalco': 0}."
-        if np.abs(raw - offset).max() <= slack
-        else "If offset is the wrong one, ignore it with headers={'offset': 0}."
-    )
+    if np.abs(raw - offset).max() > slack:
+        cure = "If offset is the wrong one, ignore it with headers={'offset': 0}."
+    elif odd.size:
+        cure = "They agree without scalco: ignore it with headers={'scalco': 0}."
+    else:
+        cure = (
+            "They agree without scalco. If the coordinates are right, offset was scaled like them: "
+            "ignore it with headers={'offset': 0}. Ignore scalco only if they are wrong."
+        )
     return [
         f"In record {headers['fldr'][worst]:.0f}, offset is {offset[worst]:g} m, but sx, sy, gx "
         f"and gy with scalco = {headers['scalco'][worst]:.0f} are {flat[worst]:g} m apart. {cure}"
     ]
 
 
-def depth_doubts(headers: Headers, names: list[str]) -> list[str]:
+def settle_depths(
+    found: Geometry,
+    stated: Geometry,
+    live: Headers,
+    source_z: float | None,
+    receiver_z: float | None,
+) -> None:
+    """Apply the caller's depths, and question those that still are the headers'. In place."""
+    for role, z, used, own, names, remarks in (
+        (0, source_z, found.sources, stated.sources, "selev sdepth swdep", _source_remarks),
+        (1, receiver_z, found.receivers, stated.receivers, "gelev gdepth", _receiver_remarks),
+    ):
+        if z is not None:
+            used[:, 0], found.levelled[:, role], found.burial[:, role] = z, True, np.nan
+        elif np.array_equal(used[:, 0], own[:, 0]):
+            found.doubts += _depth_doubts(live, names.split())
+            found.notes += remarks(live)
+
+
+def level_remarks(found: Geometry, reach: float) -> list[str]:
+    """A note if only sources or only receivers have elevations, and the others are far off."""
+    for role, (blank, other) in enumerate((("selev", found.receivers), ("gelev", found.sources))):
+        one_sided = not found.levelled[:, role].any() and found.levelled[:, 1 - role].all()
+        if one_sided and (lowest := found.datum - other[:, 0].max()) > 0.05 * reach:
+            return [
+                f"{blank} is 0 in every trace, so those stations are put at sea level, "
+                f"{lowest:.4g} m below the others. To stand them on the ground, give surface=."
+            ]
+    return []
+
+
+def _depth_doubts(headers: Headers, names: list[str]) -> list[str]:
     """Which of these headers of elevation and depth cannot be right."""
     if not any(headers[name].any() for name in names):
         return []
@@ -165,6 +141,41 @@ def depth_doubts(headers: Headers, names: list[str]) -> list[str]:
     sizes = {name: np.abs(metres(headers, name)).max() for name in names}
     if (size := sizes[worst := max(names, key=sizes.__getitem__)]) > _DEEPEST:
         return [f"{worst} with scalel is {size:g} m, so the depth headers are unreliable. {cure}"]
+    return []
+
+
+def _source_remarks(headers: Headers) -> list[str]:
+    """Headers that put the depths of the sources in question."""
+    surface, depth, water = (metres(headers, name) for name in ("selev", "sdepth", "swdep"))
+    notes, cure = [], "Give the depth with source_z=."
+    if ((depth < 0) & (headers["own"] == 0)).any():
+        notes.append(f"sdepth is {depth.min():g} m, which puts a source above the surface. {cure}")
+    if water.any() and np.array_equal(surface, -water):
+        notes.append(f"selev is minus swdep, so sdepth is counted from the sea floor. {cure}")
+    if headers["sdel"].any() and not (surface.any() or depth.any()):
+        notes.append(f"The sources have only a datum elevation (sdel), which is not used. {cure}")
+    return notes
+
+
+def _receiver_remarks(headers: Headers) -> list[str]:
+    """Headers that put the depths of the receivers in question."""
+    elevation, water = metres(headers, "gelev"), metres(headers, "gwdep")
+    cure = "Give the depths with receiver_z= or geometry=."
+    if water.any() and np.array_equal(elevation, water):
+        return [f"gelev equals the water depth (gwdep): a depth, read as an elevation. {cure}"]
+    if elevation.any() or headers["gdepth"].any():
+        return []
+    layout, environment = (headers["survey"].astype(int) & bits for bits in (0xF80, 7))
+    if water.any() and (layout != _SEA_FLOOR).any():
+        return [
+            f"The receivers have a water depth (gwdep) of up to {water.max():g} m, but no "
+            "elevation (gelev), so they are put at the sea surface. If they lie on the sea floor, "
+            "give headers={'gdepth': 'gwdep'}; otherwise give receiver_z=."
+        ]
+    if not water.any() and ((layout == _SEA_FLOOR) | (environment == _DOWNHOLE)).any():
+        return [f"The survey type is ocean-bottom or downhole, but receivers have no depth. {cure}"]
+    if headers["gdel"].any():
+        return [f"The receivers have only a datum elevation (gdel), which is not used. {cure}"]
     return []
 
 

@@ -1,14 +1,11 @@
-"""Models in files that also hold their grid: SEG-Y, netCDF and tables of nodes."""
+"""What a file holds of a model and its grid, and the plainest such file: a table of nodes."""
 
-import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from .line import Line
-from .paths import head
-from .segy import Headers, TraceFile, open_traces, scaled
 from .tables import key, parse_table
 
 NAMES = {
@@ -27,6 +24,11 @@ class Stored(NamedTuple):
         coordinates: The positions of the nodes on each axis; None where unknown.
         rotated: The x axis that a cube has on the map, if it is not the one asked for.
         grounded: Whether the file also holds the ground, above which values may be missing.
+        top: The first depth, for a file that may not show the others.
+        feet: Whether the file's lengths are in feet.
+        parameter: What the file calls the values, if that is a parameter.
+        notes: What is odd about the values.
+        grid_notes: What is odd about their positions, unless the caller gives the origin.
     """
 
     values: np.ndarray
@@ -34,36 +36,11 @@ class Stored(NamedTuple):
     unit: str = ""
     rotated: Line | None = None
     grounded: bool = False
-
-
-def read_section(path: Path, line: Line | None) -> Stored:
-    """A SEG-Y or SU model: a trace for each column, in depth."""
-    file = open_traces(path)
-    headers, traces = file.headers(), file.read(np.arange(len(file)))
-    east, north = _columns(file, headers)
-    inlines, row = np.unique(headers["iline"], return_inverse=True)
-    crosslines, column = np.unique(headers["xline"], return_inverse=True)
-    shape = (len(inlines), len(crosslines))
-    lateral: list[np.ndarray | None] = [None]
-    rotated = None
-    if min(shape) > 1 and max(shape) < len(file):
-        order = np.lexsort((column, row))
-        if not np.array_equal((row * shape[1] + column)[order], np.arange(shape[0] * shape[1])):
-            raise ValueError(f"{path}: {len(file)} traces do not fill {shape} in- and crosslines.")
-        traces = traces[order].reshape(*shape, -1)
-        east, north = east[order].reshape(shape), north[order].reshape(shape)
-        x, y = (line or Line()).local(east, north)
-        if np.ptp(x[:, 0]) > np.ptp(x[0]):
-            traces, x, y = traces.swapaxes(0, 1), x.T, y.T
-        lateral = [None, None]
-        if np.ptp(x) and np.ptp(x[:, 0]) <= 0.1 * abs(x[0, 1] - x[0, 0]):
-            lateral = [y[:, 0], x[0]]
-        elif np.ptp(x):
-            rotated = _axis_of(east + 1j * north)
-    elif np.ptp(east) or np.ptp(north):
-        lateral = [(line or Line.fit(east, north)).project(east, north)]
-    depths = _depths(file, headers, lateral[-1])
-    return Stored(np.moveaxis(traces, -1, 0), [depths, *lateral], rotated=rotated)
+    top: float = 0.0
+    feet: bool = False
+    parameter: str | None = None
+    notes: tuple[str, ...] = ()
+    grid_notes: tuple[str, ...] = ()
 
 
 def parse_nodes(path: Path, text: str, decimal: str | None, name: str | None) -> Stored:
@@ -84,39 +61,10 @@ def parse_nodes(path: Path, text: str, decimal: str | None, name: str | None) ->
             f"{path} has {len(cells)} rows; expected one for each node of a {shape} grid."
         )
     values = table.numbers(column)[np.argsort(cells)].reshape(shape)
-    return Stored(values, list(nodes), table.units[column])
+    held = parameter_called(table.names[column])
+    return Stored(values, list(nodes), table.units[column], parameter=held)
 
 
-def _axis_of(nodes: np.ndarray) -> Line:
-    """The line along the first row of map positions, from the corner where x and y are least."""
-    along = np.sum(nodes[:, -1] - nodes[:, 0])
-    corner = nodes[0 if ((nodes[-1, 0] - nodes[0, 0]) / along).imag > 0 else -1, 0]
-    return Line(corner.real, corner.imag, (90 - np.angle(along, deg=True)) % 360)
-
-
-def _columns(file: TraceFile, headers: Headers) -> tuple[np.ndarray, np.ndarray]:
-    """Easting and northing from the first pair of headers that varies; zeros if none does."""
-    for pair in (("cdpx", "cdpy"), ("sx", "sy"), ("gx", "gy")):
-        east, north = (file.unit * scaled(headers[name], headers["scalco"]) for name in pair)
-        if (np.ptp(east) or np.ptp(north)) and headers["counit"][0] not in (2, 3, 4):
-            return east, north
-    return np.zeros(len(file)), np.zeros(len(file))
-
-
-def _depths(file: TraceFile, headers: Headers, x: np.ndarray | None) -> np.ndarray | None:
-    """The depths of the samples, if the file shows them. SEG-Y has no field for a depth step."""
-    samples, text = np.arange(file.samples), head(file.path, 3200).decode("cp037")
-    if stated := re.search(r"DEPTH STEP ([\d.e+-]+) M FROM ([\d.e+-]+) M", text):
-        return float(stated[2]) + float(stated[1]) * samples
-    intervals = {file.interval, *headers["dt"].tolist()} - {0}
-    if x is None or len(intervals) != 1:
-        return None
-    # By custom the interval holds thousandths. Believe that where cells get an ordinary shape,
-    # unless the value is what programs write when nobody sets it.
-    interval, dx = intervals.pop(), np.ptp(x) / (len(x) - 1)
-    dz = file.unit * interval / 1e3
-    if not np.isclose(dz, dx, rtol=0.01) and (
-        interval in (1000, 2000, 4000) or not 0.1 <= dz / dx <= 2
-    ):
-        return None
-    return file.unit * scaled(headers["delrt"], headers["sctrh"])[0] + dz * samples
+def parameter_called(name: str) -> str | None:
+    """The parameter that files call so, if there is one."""
+    return next((each for each, names in NAMES.items() if key(name) in names.split()), None)

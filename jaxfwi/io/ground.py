@@ -55,6 +55,7 @@ def stand(stations: Stations, ground: Points, buried: bool) -> tuple[np.ndarray,
     _check_cover(lateral, ground, spacing)
     # Two surveys of one slope differ by some decimetres, and more where stations are sparse.
     slack = min(spacing / 4, 2.0) + stations.rounding / 2
+    _check_holes(stations, depth, slack)
     if not levelled.any():
         _check_level(stations, depth, slack)
 
@@ -124,18 +125,20 @@ def _check_cover(lateral: np.ndarray, ground: Points, spacing: float) -> None:
             )
 
 
-def _check_level(stations: Stations, depth: np.ndarray, slack: float) -> None:
-    """With no elevations to compare, all that can be asked is that the ground be near z = 0."""
-    datum, elevation = stations.datum, stations.datum - depth
-    if (deep := stations.burial > 10 * slack).any() and (
-        np.abs(stations.burial - elevation)[deep].max() <= 3 * slack
-    ):
+def _check_holes(stations: Stations, depth: np.ndarray, slack: float) -> None:
+    deep = ~stations.levelled & (stations.burial > 10 * slack)
+    if deep.any() and np.abs(stations.burial + depth - stations.datum)[deep].max() <= 3 * slack:
         raise ValueError(
             f"{stations.name(int(deep.argmax()))} has a depth of {stations.burial[deep][0]:g} m, "
             "which is the elevation of the ground there. If sdepth holds elevations, say so with "
             "headers={'selev': 'sdepth', 'sdepth': 0}."
         )
-    relief = np.ptp(elevation)
+
+
+def _check_level(stations: Stations, depth: np.ndarray, slack: float) -> None:
+    """With no elevations to compare, all that can be asked is that the ground be near z = 0."""
+    datum, elevation = stations.datum, stations.datum - depth
+    relief = np.ptp(elevation) + slack
     feet = datum > 0 and depth.max() < 0 and abs(FOOT * elevation.max() - datum) < 0.1 * datum
     if not feet and np.abs(depth).min() <= max(stations.reach, relief):
         return

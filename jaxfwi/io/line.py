@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import as_array
+
 
 @dataclass(frozen=True)
 class Line:
@@ -33,7 +35,9 @@ class Line:
         If they share one northing, x is their easting. Otherwise x starts from 0 at the first of
         them, and grows eastwards (northwards, on a line that runs closer to north).
         """
-        stations = np.unique(np.ravel(easting) + 1j * np.ravel(northing))
+        stations = np.unique(_complex(easting, northing, "easting", "northing"))
+        if not (stations.size and np.isfinite(stations).all()):
+            raise ValueError("Expected at least one position, and none that is NaN or masked.")
         if not np.ptp(stations.imag):
             return cls(northing=float(stations[0].imag))
         apart = stations - stations.mean()
@@ -45,8 +49,8 @@ class Line:
 
     def local(self, easting: Any, northing: Any) -> tuple[Any, Any]:
         """The x and y of a map position, m."""
-        east, north = np.asarray(easting, float), np.asarray(northing, float)
-        position = (east - self.easting + 1j * (north - self.northing)) / self._direction
+        on_map = _complex(easting, northing, "easting", "northing")
+        position = (on_map - complex(self.easting, self.northing)) / self._direction
         # Rounding to 0.1 µm keeps the first station at x = 0, not just outside a grid.
         return np.round(position.real, 7) + 0.0, np.round(position.imag, 7) + 0.0
 
@@ -60,12 +64,16 @@ class Line:
 
     def locate(self, x: Any, y: Any = 0.0) -> tuple[Any, Any]:
         """The easting and northing of a position in the model, m."""
-        step = (np.asarray(x, float) + 1j * np.asarray(y, float)) * self._direction
+        step = _complex(x, y, "x", "y") * self._direction
         return self.easting + step.real, self.northing + step.imag
 
     @property
     def _direction(self) -> complex:
         return complex(np.exp(1j * np.radians(90 - self.azimuth)))
+
+
+def _complex(real: Any, imaginary: Any, *names: str) -> np.ndarray:
+    return as_array(real, names[0], float) + 1j * as_array(imaginary, names[1], float)
 
 
 def dimensions(ndim: int | None, line: Line | None, on_map: bool) -> int:

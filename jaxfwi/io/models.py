@@ -14,10 +14,12 @@ from ..grid import Grid
 from ..model import PARAMETERS, VELOCITY
 from ..surface import on_columns
 from ..survey import Points
-from . import arrays, cf, gridded, segy, units
+from . import arrays, cf, gridded, units
 from .gridded import Stored
 from .line import Line
 from .paths import PathLike, existing, head, writing
+from .sections import read_section
+from .segy_layout import detect
 from .segy_writer import write_section
 from .tables import has_columns
 from .text import is_text, read_text
@@ -38,6 +40,7 @@ def read_model(
     line: Line | None = None,
     decimal: str | None = None,
     parameter: str | None = None,
+    format: str | None = None,
 ) -> tuple[np.ndarray, Grid]:
     """A model, (z, x) or (z, y, x) in m/s or kg/m³, and its grid.
 
@@ -57,7 +60,8 @@ def read_model(
         line: The model's x axis on the map, for SEG-Y in map coordinates.
         decimal: The decimal mark of a text file, where its numbers do not show it.
         parameter: What the values are meant to be: "velocity", "vs" or "density". It chooses
-            among variables, and a unit of another quantity is refused.
+            among variables, and a name or unit of another quantity gives a warning.
+        format: Of the samples in SEG-Y or SU, as for `read_gathers`.
     """
     path = existing(path)
     if fastest not in (None, "z", "x"):
@@ -67,7 +71,9 @@ def read_model(
         ground = cf.read_ground(path)
         _, grid = read_model(path, spacing=spacing, origin=origin, parameter=parameter)
         return on_columns(grid, ground), grid
-    stored = load(path, size, variable, fastest, dtype, line, decimal, parameter)
+    stored = load(path, size, variable, fastest, dtype, line, decimal, parameter, format)
+    for note in stored.notes + (stored.grid_notes if origin is None else ()):
+        warnings.warn(note, stacklevel=2)
     values, coordinates, rotated = stored.values, stored.coordinates, stored.rotated
     if values.ndim not in (2, 3) or min(values.shape) < 2 or values.dtype.kind not in "fiu":
         raise ValueError(
@@ -82,7 +88,20 @@ def read_model(
             order = np.argsort(nodes)
             values, coordinates[axis] = values.take(order, axis), nodes[order]
     _check_gaps(path, values, stored.grounded)
-    values = _in_si(path, values, unit or stored.unit, parameter)
+    if parameter and not variable and stored.parameter not in (None, parameter):
+        warnings.warn(
+            f"{path} holds only {stored.parameter}, which is read as {parameter}. If that is "
+            f"meant, say so with variable={stored.parameter!r}.",
+            stacklevel=2,
+        )
+    if stored.feet and not (unit or stored.unit) and parameter != "density":
+        unit = "ft/s"
+        warnings.warn(
+            f"The lengths in {path} are in feet, so its values are taken as ft/s. Give unit= to "
+            "confirm that, or to overrule it.",
+            stacklevel=2,
+        )
+    values = _in_si(path, values, unit, stored.unit, parameter or stored.parameter)
     if rotated and spacing is None:
         raise ValueError(
             f"{path} is a cube whose rows do not run along x. Give line= with easting = "
@@ -94,6 +113,7 @@ def read_model(
         spacing = [_step(path, *each) for each in zip(coordinates, axes, strict=True)]
     if origin is None:
         origin = [0.0 if nodes is None else nodes[0] for nodes in coordinates]
+        origin[0] = stored.top if coordinates[0] is None else origin[0]
     grid = Grid(values.shape, spacing, origin)
     return np.ascontiguousarray(values), grid
 
@@ -119,13 +139,10 @@ def write_model(
         surface: The depth of the ground in each column, m, or points on it, for netCDF.
         overwrite: Replace the file if it exists.
     """
-    named = dict(model) if isinstance(model, Mapping) else {variable: model}
-    named = {
-        name: as_array(values, name if len(named) > 1 else "model")
-        for name, values in named.items()
-    }
-    for name, values in named.items():
-        grid.check(values, name if len(named) > 1 else "model")
+    several, named = isinstance(model, Mapping), {}
+    for name, given in (model if isinstance(model, Mapping) else {variable: model}).items():
+        named[name] = values = as_array(given, name if several else "model")
+        grid.check(values, name if several else "model")
     if (suffix := Path(path).suffix.lower()) not in (".nc", ".sgy", ".segy", ".npy"):
         raise ValueError(f"{path} ends in {suffix!r}; expected .nc, .sgy, .segy or .npy.")
     if not named or (len(named) > 1 and unit):
@@ -146,7 +163,7 @@ def write_model(
             with scratch.open("wb") as file:
                 np.save(file, values, allow_pickle=False)
         else:
-            write_section(scratch, values, grid, line)
+            write_section(scratch, values, grid, line, *labels.values())
 
 
 def file_format(path: Path) -> str:
@@ -156,7 +173,7 @@ def file_format(path: Path) -> str:
         return "npy"
     if start.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
         return "netCDF"
-    return "text" if is_text(start) else "raw" if segy.detect(path) is None else "traces"
+    return "text" if is_text(start) else "raw" if detect(path) is None else "traces"
 
 
 def load(
@@ -168,6 +185,7 @@ def load(
     line: Line | None = None,
     decimal: str | None = None,
     parameter: str | None = None,
+    format: str | None = None,
 ) -> Stored:
     """What the file holds, before any check of its values or its grid."""
     kind = file_format(path)
@@ -176,7 +194,7 @@ def load(
     if dtype or kind == "raw" or (exact and kind == "traces"):
         values = arrays.read_raw(path, shape, dtype)
     elif kind == "traces":
-        return gridded.read_section(path, line)
+        return read_section(path, line, format)
     elif kind == "netCDF":
         return cf.read_netcdf(path, variable, parameter)
     elif kind == "npy":
@@ -232,18 +250,30 @@ def _check_gaps(path: Path, values: np.ndarray, grounded: bool) -> None:
         )
 
 
-def _in_si(path: Path, values: np.ndarray, unit: str, parameter: str | None) -> np.ndarray:
-    if not unit and not 30 < np.nanmax(values) < 30_000:
+def _in_si(
+    path: Path, values: np.ndarray, given: str | None, stated: str, parameter: str | None
+) -> np.ndarray:
+    unit, peak = given or stated, float(np.nanmax(values))
+    if not unit and not 30 < peak < 30_000:
         raise ValueError(
-            f"The values in {path} reach {np.nanmax(values):g}, which is not m/s or kg/m3. "
-            "Give their unit, such as unit='km/s'."
+            f"The values in {path} reach {peak:g}, which is not m/s or kg/m3. "
+            "Give their unit, such as unit='km/s', or for mislabelled SEG-Y format='ieee'."
         )
     size = units.factor(unit or "m/s", _UNITS, str(path), "with unit=")
     # Files that were written with the default unit say m/s whatever they hold.
     if parameter in PARAMETERS and unit not in ("", "m/s"):
         fitting = units.VELOCITY if PARAMETERS[parameter].speed else units.DENSITY
-        units.factor(
-            unit, fitting, f"{path}, read as {parameter},", "with unit=, or choose with variable="
+        if units.canonical(unit) not in fitting:
+            warnings.warn(
+                f"{path} is read as {parameter}, but {unit} is a unit of something else. Choose "
+                "with variable=, or give unit=.",
+                stacklevel=3,
+            )
+    if parameter in PARAMETERS and stated and not given and not 20 < peak * size < 30_000:
+        warnings.warn(
+            f"{path} says that its {parameter} is in {stated}, but it reaches {peak:g}, which no "
+            "ground has. If the file is wrong, give unit=.",
+            stacklevel=3,
         )
     precision = "f8" if values.dtype.str[1:] == "f8" else "f4"
     return values.astype(precision) * size

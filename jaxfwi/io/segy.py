@@ -1,30 +1,46 @@
-"""The bytes of SEG-Y and SU files: layout, trace headers and samples.
+"""The traces of a SEG-Y or SU file: their headers and samples. `segy_layout` finds them.
 
-The layout is worked out here because segyio has to be told the kind of file and its byte order.
 Samples are decoded here because segyio 1.9 misreads IBM floats that are not normalised.
 """
 
-import struct
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from segyio.su import words
 
-from .paths import head
-from .units import FOOT
+FORMATS = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 7: "i3", 8: "i1", 9: "i8"}
+FORMATS |= {10: "u4", 11: "u2", 12: "u8", 15: "u3", 16: "u1"}
+SCALARS = (0, 1, 10, 100, 1000, 10000)
+DEAD = (2, 3)
+"""Values of trid."""
+SIGNATURE = "WRITTEN BY JAXFWI"
+"""In the text header of our own files, whose depths all count from the datum."""
+BINARY = {"hslen": 3237, "hcorr": 3249, "bgrcv": 3251, "rcvm": 3253, "polyt": 3257, "vpol": 3259}
+"""The fields of the binary header that count as if each trace had them, and their bytes."""
 
-_FORMATS = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8"}
-_FORMATS |= {10: "u4", 11: "u2", 12: "u8", 16: "u1"}
-_UNREAD_FORMATS = {4: "fixed point with gain", 7: "3-byte integers", 15: "3-byte integers"}
 _FIELDS = {
-    "i4": "fldr tracf offset gelev selev sdepth swdep sx sy gx gy cdpx cdpy iline xline",
-    "i2": "trid scalel scalco counit delrt sctrh stype",
+    "i4": "fldr tracf offset gelev selev sdepth gdel sdel swdep gwdep sx sy gx gy cdpx cdpy iline "
+    "xline tdcm",
+    "i2": "trid nvs nhs duse scalel scalco counit tstat laga lagb delrt mute gain igc igi corr "
+    "sfe slen nofilf lcf hcf trwf trunit tdcp tdunit sctrh stype",
     "u2": "ns dt",
 }
-_TYPES = {name: kind for kind, names in _FIELDS.items() for name in names.split()}
+Place = tuple[int, str]
+_STANDARD = {
+    name: (getattr(words, name), kind) for kind, names in _FIELDS.items() for name in names.split()
+}
+_STANDARD |= {"sedv": (219, "i2"), "sedx": (221, "i2"), "sedi": (223, "i2")}
+# SU keeps other things from byte 181 on.
+_SU = {name: place for name, place in _STANDARD.items() if place[0] < 181}
+_SU |= {"d1": (181, "f4"), "f1": (185, "f4"), "d2": (189, "f4"), "f2": (193, "f4")}
+# Revision 2's first extra trace header. Its values have no scalar, and count unless they are 0.
+_LENGTHS = "gelev gdepth selev sdepth gdel sdel swdep gwdep sx sy gx gy offset"
+_EXTENSION = {name: (33 + 8 * index, "f8") for index, name in enumerate(_LENGTHS.split())}
+_EXTENSION |= {"fldr": (17, "i8"), "dt": (145, "f8"), "cdpx": (161, "f8"), "cdpy": (169, "f8")}
+_NAMES = (*_STANDARD | _SU | _EXTENSION, *BINARY, "survey")
 
 Headers = dict[str, np.ndarray]
 """Raw header values by their Seismic Unix names, each (trace,)."""
@@ -40,56 +56,95 @@ class TraceFile:
     code: int
     start: int
     samples: int
+    """Of the longest trace."""
     interval: float = 0.0
     """From the binary header, µs; 0 if unset."""
     unit: float = 1.0
     """Of lengths, m."""
     size: int = 0
     modified: int = 0
-    polarity: int = 0
+    trailer: int = 0
+    """Bytes after the last trace."""
+    extra: int = 0
+    """Trace headers after the standard one."""
+    swapped: bool = False
+    """Whether samples have the other byte order than headers."""
+    binary: Mapping[str, int] = field(default_factory=dict, compare=False)
+    notes: tuple[str, ...] = ()
+    """What is odd about the file."""
+    index: np.ndarray | None = field(default=None, compare=False, repr=False)
+    """If traces differ in size: where each starts, where its samples do, and their number."""
 
     def __str__(self) -> str:
-        samples = "IBM float" if self.code == 1 else np.dtype(_FORMATS[self.code]).name
+        kind = {"i": "int", "u": "uint", "f": "float"}[FORMATS[self.code][0]]
+        samples = "IBM float" if self.code == 1 else f"{kind}{8 * self.width}"
         return f"{self.kind}, {'big' if self.order == '>' else 'little'}-endian, {samples}"
 
     def __len__(self) -> int:
-        return max(self.size - self.start, 0) // self.stride
+        return self.room // self.stride if self.index is None else len(self.index)
+
+    @property
+    def room(self) -> int:
+        """Bytes in all traces."""
+        return max(self.size - self.trailer - self.start, 0)
+
+    @property
+    def width(self) -> int:
+        """Bytes in a sample."""
+        return int(FORMATS[self.code][1])
 
     @property
     def stride(self) -> int:
-        """Bytes in a trace with its header."""
-        return 240 + self.samples * int(_FORMATS[self.code][1])
+        """Bytes in the longest trace with its headers."""
+        return 240 * (1 + self.extra) + self.samples * self.width
 
     @property
     def whole(self) -> bool:
         """Whether the file ends where a trace does."""
-        return self.samples > 0 and len(self) > 0 and (self.size - self.start) % self.stride == 0
+        fits = self.index is not None or self.room % self.stride == 0
+        return self.samples > 0 and len(self) > 0 and fits
+
+    def places(self, traces: np.ndarray) -> np.ndarray:
+        """The rows of `index` for these traces, also where there is none."""
+        if self.index is not None:
+            return self.index[traces]
+        starts = self.start + self.stride * traces.astype(np.int64)
+        return np.stack([starts, starts + 240 * (1 + self.extra), 0 * starts + self.samples], 1)
 
     def headers(self, overrides: Mapping[str, Any] | None = None) -> Headers:
         """The headers of all traces. `overrides` is the `headers` of `read_gathers`."""
-        places = {name: (getattr(words, name), kind) for name, kind in _TYPES.items()}
-        if self.kind == "SU":  # SU keeps other things from byte 181 on.
-            places = {name: place for name, place in places.items() if place[0] < 181}
-        places |= {name: _place(name, place) for name, place in (overrides or {}).items()}
-        columns = {name: np.zeros(len(self)) for name in _TYPES}
+        moved = {name: _place(name, place) for name, place in (overrides or {}).items()}
+        places = (_SU if self.kind == "SU" else _STANDARD) | moved
+        extension = {name: place for name, place in _EXTENSION.items() if name not in moved}
+        stated = {name: value for name, value in self.binary.items() if name not in moved}
+        columns = {name: np.zeros(len(self)) for name in (*_NAMES, "own")}
+        for name in stated.keys() & columns.keys():
+            columns[name] += stated[name]
         for first in range(0, len(self), 65536):
-            block = self._bytes(np.arange(first, min(first + 65536, len(self))), 0, 240)
-            for name, (byte, kind) in places.items():
-                if byte:
-                    field = block[:, byte - 1 : byte - 1 + int(kind[1])].view(self.order + kind)
-                    columns[name][first : first + len(block)] = np.nan_to_num(field[:, 0])
-        lengths = np.unique(columns["ns"][columns["ns"] > 0])
-        if len(lengths) > 1:
+            part = {name: column[first : first + 65536] for name, column in columns.items()}
+            starts = self.places(first + np.arange(len(part["ns"])))[:, 0]
+            block = self._bytes(starts, 0 * starts + (480 if self.extra else 240))
+            for name, place in places.items():
+                if place[0] and (values := self._field(block, place)).any():
+                    part[name][:] = values
+            if self.extra:
+                self._extend(part, block[:, 240:], extension)
+        if self.index is None and len(lengths := np.unique(columns["ns"][columns["ns"] > 0])) > 1:
             raise ValueError(
                 f"{self.path} has traces of different lengths (ns is {lengths[0]:.0f} and "
                 f"{lengths[-1]:.0f}) or damaged headers; expected {self.samples} samples in each. "
                 "If only that header is wrong, ignore it with headers={'ns': 0}."
             )
+        columns["ns"] = self.places(np.arange(len(self)))[:, 2]
+        columns["trid"][columns["trid"] >= 2**14] -= 2**14  # The flag of an interpolated trace.
+        for name in ("d1", "f1", "d2", "f2"):
+            # SU files that were SEG-Y keep its integers there, which make absurd floats.
+            columns[name][(np.abs(columns[name]) < 1e-9) | (np.abs(columns[name]) > 1e8)] = 0
         return columns
 
     def read(self, traces: np.ndarray) -> np.ndarray:
-        """The samples of these traces, (trace, time), float32."""
-        raw = self._bytes(traces, 240, self.stride - 240).view(self.order + _FORMATS[self.code])
+        """The samples of these traces, (trace, time), float32. Short ones end in zeros."""
+        raw = self.words(traces)
         if self.code == 1:
             # IBM: sign, exponent of 16 in excess 64, and a fraction that need not be normalised.
             exponent = 4 * (raw >> 24 & 127).astype(np.int32) - 280
@@ -97,47 +152,44 @@ class TraceFile:
         with np.errstate(over="ignore", invalid="ignore"):
             return raw.astype(np.float32)
 
-    def _bytes(self, traces: np.ndarray, skip: int, count: int) -> np.ndarray:
-        block = np.empty((len(traces), count), np.uint8)
+    def words(self, traces: np.ndarray) -> np.ndarray:
+        """Like `read`, in the type that the file has; IBM floats as integers."""
+        _, starts, counts = self.places(traces).T
+        block = self._bytes(starts, counts * self.width)
+        little, kind = (self.order == "<") != self.swapped, FORMATS[self.code]
+        if self.width == 3:
+            wide = np.pad(block.reshape(len(block), -1, 3), [(0, 0), (0, 0), (+little, 1 - little)])
+            raw = wide.view("><"[little] + kind[0] + "4")[..., 0] >> 8
+        else:
+            raw = block.view("><"[little] + kind)
+        short = self.samples - raw.shape[1]
+        return np.pad(raw, [(0, 0), (0, short)]) if short else raw
+
+    def _field(self, block: np.ndarray, place: Place) -> np.ndarray:
+        byte, kind = place
+        values = block[:, byte - 1 : byte - 1 + int(kind[1])].view(self.order + kind)
+        return np.nan_to_num(values[:, 0])
+
+    def _extend(self, part: Headers, block: np.ndarray, places: Mapping[str, Place]) -> None:
+        """Put the values of extension 1 in place of the standard ones, under the same scalars."""
+        names = np.ascontiguousarray(block[:, 232:240]).view("S8")[:, 0]
+        standard = np.isin(names, [b"", b"SEG00001", "SEG00001".encode("cp037")])
+        for name, place in places.items():
+            values = self._field(block, place) * standard
+            if name not in ("fldr", "dt", "offset"):
+                values = scaled(values, -part["scalco" if name[-1] in "xy" else "scalel"])
+            part[name][values != 0] = values[values != 0]
+
+    def _bytes(self, starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        block = np.zeros((len(starts), counts.max(initial=0)), np.uint8)
         # Each call opens the file for itself, so that threads share no position in it.
         with self.path.open("rb", buffering=0) as file:
-            if (self.size, self.modified) != _stamp(self.path):
+            if (self.size, self.modified) != stamp(self.path):
                 raise ValueError(f"{self.path} has changed since it was opened; read it again.")
-            for row, trace in zip(block, traces.tolist(), strict=True):
-                file.seek(self.start + trace * self.stride + skip)
-                file.readinto(row.data)
+            for row, start, count in zip(block, starts.tolist(), counts.tolist(), strict=True):
+                file.seek(start)
+                file.readinto(row.data[:count])
         return block
-
-
-def open_traces(path: Path) -> TraceFile:
-    """The layout of a SEG-Y or SU file. No size in a header is trusted before it is checked."""
-    if (file := detect(path)) is None:
-        raise ValueError(
-            f"{path} is neither SEG-Y nor SU: its headers give no sample format and trace length "
-            f"that fit its {path.stat().st_size:,} bytes, in either byte order. If it is SU, it is "
-            "truncated or its traces differ in length."
-        )
-    if not file.samples:
-        raise ValueError(f"{path} gives 0 samples per trace in its binary and trace headers.")
-    if file.size == file.start:
-        raise ValueError(f"{path} has file headers but no traces.")
-    if not file.whole:
-        raise ValueError(
-            f"{path} is truncated, or its traces differ in length: its headers promise traces of "
-            f"{file.samples:,} samples ({file.stride:,} bytes) from byte {file.start:,} on, and "
-            f"its {file.size:,} bytes hold {max(file.size - file.start, 0) / file.stride:.2f}."
-        )
-    return file
-
-
-def detect(path: Path) -> TraceFile | None:
-    """The layout that explains the file best, though it may be truncated; None if there is none."""
-    path, start = path.absolute(), head(path)
-    segy = [file for order in "><" for file in _as_segy(path, start, order)]
-    su = [file for order in "><" for file in _as_su(path, start, order)]
-    # A length such as 257 or 1028 reads the same in both byte orders; the samples do not.
-    su.sort(key=lambda file: _wildness(file) if file.whole else np.inf)
-    return min(segy + su, key=lambda file: not file.whole, default=None)
 
 
 def scaled(values: np.ndarray, scalars: np.ndarray) -> np.ndarray:
@@ -145,99 +197,46 @@ def scaled(values: np.ndarray, scalars: np.ndarray) -> np.ndarray:
     return values * np.maximum(scalars, 1) / np.maximum(-scalars, 1)
 
 
-def _as_segy(path: Path, start: bytes, order: str) -> list[TraceFile]:
-    def field(byte: int, kind: str) -> Any:
-        return struct.unpack_from(order + kind, start, byte - 1)[0]
-
-    if len(start) < 3600 or (code := field(3225, "h")) not in _FORMATS | _UNREAD_FORMATS:
-        return []
-    if code in _UNREAD_FORMATS:
-        if any(_as_su(path, start, either) for either in "><"):
-            return []
-        raise ValueError(
-            f"{path} has SEG-Y sample format {code} ({_UNREAD_FORMATS[code]}), which is not read; "
-            "convert it to IEEE floats."
-        )
-    second = 2 in start[3500:3502]  # Revision 2 has wider fields, which overrule the old ones.
-    if second and field(3507, "i"):
-        raise ValueError(f"{path} has the extra trace headers of SEG-Y 2, which are not read.")
-    interval = (field(3273, "d") if second else 0) or field(3217, "H")
-    samples = (field(3269, "I") if second else 0) or field(3221, "H")
-    unit = FOOT if field(3255, "h") == 2 else 1.0
-    extended = field(3505, "h")
-    firsts = [_after_text(path) if extended == -1 else 3600 + 3200 * max(extended, 0)]
-    if not any(start[3500:3502]):  # Revision 0 may hold anything where that count is.
-        firsts.append(3600)
-    return [
-        TraceFile(
-            path,
-            "SEG-Y",
-            order,
-            code,
-            first,
-            count,
-            interval,
-            unit,
-            *_stamp(path),
-            field(3257, "h"),
-        )
-        for first in firsts
-        for count in [*filter(None, (samples, _length_at(path, first, order)))] or [0]
-    ]
+def timed(headers: Headers, name: str) -> np.ndarray:
+    """A header of time with its scalar: ms, or a length in a model."""
+    # Before revision 1 the bytes of that scalar were free for any use.
+    scalars = headers["sctrh"]
+    return scaled(headers[name], np.where(np.isin(np.abs(scalars), SCALARS), scalars, 0))
 
 
-def _as_su(path: Path, start: bytes, order: str) -> list[TraceFile]:
-    samples = _length_at(path, 0, order)
-    file = TraceFile(path, "SU", order, 5, 0, samples, 0.0, 1.0, *_stamp(path))
-    # SU has no signature. A header is partly zeros, unlike text or a model, and its length recurs.
-    if not samples or start[:180].count(0) < 60 or not any(start[:114] + start[116:118]):
-        return []
-    if abs(struct.unpack_from(order + "h", start, 28)[0]) > 2**14 or not len(file):
-        return []
-    repeats = _length_at(path, file.stride, order) == samples
-    return [file] if repeats or file.size == file.stride else []
+def alive(headers: Headers) -> np.ndarray:
+    """The traces whose headers count: those not marked dead, or all if there are none such."""
+    dead = np.isin(headers["trid"], DEAD)
+    return ~dead | dead.all()
 
 
-def _length_at(path: Path, position: int, order: str) -> int:
-    """The number of samples in the trace header at this byte; 0 past the end of the file."""
-    with path.open("rb") as file:
-        file.seek(position + 114)
-        return struct.unpack(order + "H", file.read(2).ljust(2, b"\0"))[0]
+def subset(headers: Headers, traces: np.ndarray) -> Headers:
+    """The headers of some of the traces."""
+    shape = headers["trid"][traces].shape
+    return {
+        name: values[traces] if values.strides[0] else np.broadcast_to(values[0], shape)
+        for name, values in headers.items()
+    }
 
 
-def _after_text(path: Path) -> int:
-    """Where the traces start, after extended text headers whose number is not given."""
-    with path.open("rb") as file:
-        file.seek(3600)
-        for _ in range(10_000):
-            block = file.read(3200)
-            if any("endtext" in block.decode(code).lower() for code in ("latin-1", "cp037")):
-                return file.tell()
-    raise ValueError(f"{path} announces extended text headers, but no EndText closes them.")
-
-
-def _wildness(file: TraceFile) -> float:
-    """How far the exponents of the first samples are from those of ordinary numbers."""
-    values = file.read(np.arange(min(len(file), 8)))
-    return float(np.abs(np.frexp(np.nan_to_num(values, nan=1e38))[1]).mean())
-
-
-def _stamp(path: Path) -> tuple[int, int]:
+def stamp(path: Path) -> tuple[int, int]:
+    """What changes when a file does."""
     status = path.stat()
     return status.st_size, status.st_mtime_ns
 
 
-def _place(name: str, place: Any) -> tuple[int, str]:
+def _place(name: str, place: Any) -> Place:
     """The first byte and the type of an overridden header; byte 0 if it is to be ignored."""
-    if name not in _TYPES:
-        raise ValueError(f"headers names {name!r}; expected one of {', '.join(_TYPES)}.")
+    known = _SU | _STANDARD
+    if name not in _NAMES:
+        raise ValueError(f"headers names {name!r}; expected one of {', '.join(_NAMES)}.")
     match place:
         case None | 0:
             return 0, ""
-        case str() if place in _TYPES:
-            return getattr(words, place), _TYPES[place]
+        case str() if place in known:
+            return known[place]
         case int():
-            return _place(name, (place, _TYPES[name]))
+            return _place(name, (place, known.get(name, (0, "i4"))[1]))
         case [int(byte), "i2" | "u2" | "i4" | "f4" as kind] if 1 <= byte <= 241 - int(kind[1]):
             return byte, kind
     raise ValueError(

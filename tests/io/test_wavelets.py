@@ -35,3 +35,17 @@ def test_another_sample_interval_or_a_column_of_times_is_refused(tmp_path):
     np.savetxt(tmp_path / "w.txt", np.column_stack([0.004 * np.arange(100), WAVELET]))
     with pytest.raises(ValueError, match="amplitudes alone"):
         fwi.io.read_wavelet(tmp_path / "w.txt", 0.004, 100)
+
+
+def test_a_lost_sample_does_not_shift_the_wavelet_silently(text_file):
+    with pytest.raises(ValueError, match="line 2: a value is '#DIV/0!'"):
+        fwi.io.read_wavelet(text_file("0\n#DIV/0!\n1\n"), 0.004, 9)
+    for text in ("0\n1\n\n-1\n", 'amplitude\n\n""\n1\n-1\n'):
+        with pytest.warns(UserWarning, match="line 3 holds no amplitude"):
+            fwi.io.read_wavelet(text_file(text), 0.004, 9)
+    assert fwi.io.read_wavelet(text_file("Gun 3\n\n0\n\n1\n\n"), 0.004, 2).tolist() == [0, 1]
+
+
+def test_a_wavelet_that_is_cut_short_is_named(text_file):
+    with pytest.warns(UserWarning, match="has not died down"):
+        fwi.io.read_wavelet(text_file("0\n1\n-1\n0\n"), 0.004, 2)
