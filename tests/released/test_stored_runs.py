@@ -72,7 +72,7 @@ def test_a_stored_run_opens_whole(name):
     assert result.gradients["data"].shape == GRID.shape
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", ["python", pytest.param("job", marks=pytest.mark.optimised)])
 def test_a_stored_run_resumes_to_what_its_own_version_reaches(name, tmp_path):
     folder = shutil.copytree(STORED / name, tmp_path / name)
     stopped, reached = fwi.load_result(folder / "run"), np.load(folder / "reached.npz")

@@ -32,7 +32,12 @@ def _linear_functional(simulate, weights, shot, point):
 @pytest.mark.usefixtures("float64")
 @pytest.mark.parametrize(
     ("engine", "free_surface", "density"),
-    [("auto", False, True), ("auto", True, False), ("scan", False, False), ("scan", True, False)],
+    [
+        pytest.param("auto", False, True, marks=pytest.mark.optimised),
+        ("auto", True, False),
+        ("scan", False, False),
+        pytest.param("scan", True, False, marks=pytest.mark.optimised),
+    ],
 )
 def test_the_exact_gradient_leaves_a_remainder_of_second_order(engine, free_surface, density):
     solver, velocity, rng = rough(engine=engine, free_surface=free_surface, gradient="exact")
@@ -61,12 +66,13 @@ def test_the_memory_budget_does_not_change_the_gradient(pull_back, error, least_
     solver, velocity, rng = rough(gradient="exact", substeps=4)
     weights, least = rng.normal(size=solver.survey.shape), least_memory(solver)
     solvers = [solver.replace(memory=memory) for memory in (None, 4 * least, 2 * least)]
+    assert solvers[0].peak_memory > solvers[1].peak_memory > solvers[2].peak_memory
     first, *others = (pull_back(each, velocity, weights) for each in solvers)
     for other in others:
         assert max(map(error, other, first)) < 1e-10
 
 
-def test_the_sampled_gradient_is_within_half_a_percent_for_any_misfit(lens, pull_back, error):
+def test_the_sampled_gradient_is_within_a_ten_thousandth_for_any_misfit(lens, pull_back, error):
     exact = lens.solver.replace(gradient="exact")
     assert lens.solver.steps_per_snapshot > 3 * exact.steps_per_snapshot
     residual = np.asarray(lens.solver(lens.start)) - lens.observed
@@ -74,7 +80,7 @@ def test_the_sampled_gradient_is_within_half_a_percent_for_any_misfit(lens, pull
     sources = {"l2": residual, "noisy l2": residual + noise, "l1": np.sign(residual)}
     for name, source in (sources | {"noise alone": noise}).items():
         found, expected = (pull_back(each, lens.start, source)[1] for each in (lens.solver, exact))
-        assert error(found, expected) < 0.005, name
+        assert error(found, expected) < 1e-4, name
 
 
 def test_born_data_in_3d_match_a_finite_difference(error):
@@ -106,6 +112,7 @@ def test_jit_and_vmap_give_the_same_data_and_nan_above_the_highest_velocity(defa
     assert np.isnan(data[2]).all()
 
 
+@pytest.mark.optimised
 def test_grad_equals_the_gradient_taken_shot_by_shot(default, error):
     found = jax.jit(jax.grad(default.misfit))(default.model)
     assert error(found, default.gradient(default.model)) < 1e-4

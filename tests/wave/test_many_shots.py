@@ -78,7 +78,8 @@ def test_an_aperture_saves_memory_and_keeps_data_and_gradient(lens, pull_back, e
 @pytest.mark.parametrize(
     ("shots", "steps", "budget"), [(2, 1000, None), (16, 1000, 8e6), (2, 4000, 8e6)]
 )
-def test_working_memory_is_predicted_and_keeps_to_the_budget(lens, shots, steps, budget):
+def test_memory_is_as_predicted_and_within_the_budget(lens, monkeypatch, shots, steps, budget):
+    monkeypatch.setattr("jaxfwi.shots.work.cores", lambda: 2)
     survey = fwi.Survey(
         fwi.points(x=np.linspace(100, 900, shots), z=20),
         fwi.points(x=[200, 700], z=20),
@@ -89,8 +90,9 @@ def test_working_memory_is_predicted_and_keeps_to_the_budget(lens, shots, steps,
     gradient = jax.jit(jax.grad(lambda model: jnp.sum(solver(model) ** 2)))
     used = gradient.lower(lens.start).compile().memory_analysis().temp_size_in_bytes
     print(f"{used} bytes used, {solver.peak_memory} predicted")
-    assert 0.5 < used / solver.peak_memory < 2
-    assert used < 1.25 * (budget or np.inf)  # The budget is for wavefields, not for traces.
+    assert used == pytest.approx(solver.peak_memory, rel=0.15)
+    if budget:
+        assert used < budget < solver.replace(memory=None).peak_memory / 2
 
 
 def test_a_sum_holds_a_few_shots_at_a_time_and_compiles_once(lens, caplog):
