@@ -41,7 +41,9 @@ from .wave import Acoustic as Acoustic
 from .wave import Solver as Solver
 from .wavelets import ricker as ricker
 from .well import Well as Well
+from .workflows.gridding import choose_grid as choose_grid
 from .workflows.quality import Quality as Quality
 from .workflows.quality import quality_control as quality_control
+from .workflows.starting_model import starting_model as starting_model
 
 __version__: str

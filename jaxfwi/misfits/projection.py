@@ -20,7 +20,9 @@ _UNREACHED = 1e-11  # of the peak. A geophone reads a millionth of what a hydrop
 
 
 @dataclass(frozen=True)
-class _Projection:
+class Projection:
+    """The misfit that `variable_projection` makes."""
+
     water_level: float
     any_sampling = True
 
@@ -28,7 +30,7 @@ class _Projection:
         return least_squares(*matched(predicted, observed, shot, self.water_level), shot)
 
 
-def variable_projection(water_level: float = WATER_LEVEL) -> _Projection:
+def variable_projection(water_level: float = WATER_LEVEL) -> Projection:
     """Σ (1 − correlation) over traces, after the one filter that best fits the whole shot.
 
     The filter is found anew at every evaluation, on traces of unit energy (see `matched`), so the
@@ -42,7 +44,7 @@ def variable_projection(water_level: float = WATER_LEVEL) -> _Projection:
     """
     if not 0 < water_level < 1:
         raise ValueError(f"water_level is {water_level}; expected a fraction such as 0.01.")
-    return _Projection(float(water_level))
+    return Projection(float(water_level))
 
 
 def matched(
