@@ -47,6 +47,8 @@ IN_SIGHT = {
     "module": ("import settings; f = lambda x: settings.a * x", "settings.a = 3"),
     "late import": ("def f(x):\n from settings import a\n return a * x", "module.a = 3"),
     "getattr": ("import settings; f = lambda x: getattr(settings, 'a') * x", "settings.a = 3"),
+    "nested": ("a = 2; g = shots.Compiled(lambda x: a * x); f = lambda x: -g(x)", "a = 3"),
+    "namesake": ("a = 2; real = threading.Lock(); f = lambda x: a * x.real", "a = 3"),
     "transformed": ("a = 2; f = jax.grad(lambda x: a * x @ x)", "a = 3"),
     "own derivative": (
         "a = 2; g = jax.custom_vjp(lambda x: x.sum()); f = jax.grad(g)\n"
@@ -97,7 +99,12 @@ def test_a_change_is_followed_and_nothing_else_compiles(case, compilations, monk
     monkeypatch.setitem(sys.modules, "settings", module)
     monkeypatch.setenv("GAIN", "2")
     libraries = (dataclasses, functools, os, threading, types, typing, jax, xarray)
-    cell = {each.__name__: each for each in libraries} | {"np": np, "jnp": jnp, "X": X}
+    cell = {each.__name__: each for each in libraries} | {
+        "np": np,
+        "jnp": jnp,
+        "shots": shots,
+        "X": X,
+    }
     cell |= {"__name__": "cell", "module": module, "path": tmp_path / "w.npy"}
     first, later = (IN_SIGHT | OUT_OF_SIGHT)[case]
     exec(FIRST_CELL + first, cell)

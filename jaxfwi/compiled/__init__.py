@@ -45,6 +45,10 @@ class Compiled(Generic[Out]):
         with self.held():
             return self._current(arguments)(*arguments)
 
+    def __reduce__(self) -> tuple[type, tuple[Callable[..., Out]]]:
+        """A copy, and a snapshot of a function that calls this one, hold only the function."""
+        return Compiled, (self._function,)
+
     @contextmanager
     def held(self) -> Iterator[None]:
         """Look for changes once, for all the calls that any thread makes inside."""

@@ -5,6 +5,7 @@ where it cannot see, it says so.
 """
 
 import dataclasses
+import dis
 import functools
 import re
 import sys
@@ -141,13 +142,13 @@ class _Walk:
         parts = [function.__defaults__, function.__kwdefaults__, vars(function)]
         parts += map(_content, function.__closure__ or ())
         if not _is_library(function.__globals__.get("__name__")):
-            names = _names(function.__code__)
-            if any(map(_OUTSIDE.fullmatch, names)):
-                self.found.whole = False
-            self.names.update(names)
-            # A name may also be that of a module which the function imports when it is called.
-            for name in names:
-                parts.append(function.__globals__.get(name, sys.modules.get(name)))
+            for operation, name in _names(function.__code__):
+                self.names.add(name)
+                self.found.whole &= not _OUTSIDE.fullmatch(name)
+                if operation in ("LOAD_GLOBAL", "LOAD_NAME"):
+                    parts.append(function.__globals__.get(name))
+                elif operation == "IMPORT_NAME":
+                    parts += sys.modules.get(name), sys.modules.get(name.partition(".")[0])
         return list(parts)
 
     def _of_array(self, array: np.ndarray) -> object:
@@ -196,10 +197,11 @@ def _is_member(name: str, value: object) -> bool:
 
 
 @functools.lru_cache(maxsize=1024)
-def _names(code: types.CodeType) -> tuple[str, ...]:
-    """The globals and attributes that the code names, also in the functions that it defines."""
+def _names(code: types.CodeType) -> tuple[tuple[str, str], ...]:
+    """Each use of a global, module or attribute, also in the functions that the code defines."""
+    own = {(x.opname, x.argval) for x in dis.get_instructions(code) if x.opcode in dis.hasname}
     inner = (_names(each) for each in code.co_consts if isinstance(each, types.CodeType))
-    return tuple(sorted(set(code.co_names).union(*inner)))
+    return tuple(sorted(own.union(*inner)))
 
 
 def _content(cell: types.CellType) -> object:
