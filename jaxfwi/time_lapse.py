@@ -186,8 +186,10 @@ def _last_stage(options: dict[str, Any], estimate: bool) -> dict[str, Any]:
     options = options | {
         name: getattr(last, name) for name in names if getattr(last, name) is not ...
     }
+    steps = ("band", "spacing", "illumination", "relative", "smoothing")
+    kept = {name: getattr(last, name) for name in (*steps, "depth_scaling", "along_layers")}
     return options | {
-        "stages": [Stage(band=last.band, spacing=last.spacing, illumination=last.illumination)],
+        "stages": [Stage(**kept)],
         "iterations": last.iterations or options.get("iterations"),
         "penalties": None,
         "estimate_source": options.get("estimate_source") if estimate else None,

@@ -29,13 +29,18 @@ def choose(inputs: Inputs) -> None:
     # The job's own scaling takes the place of the plan's.
     kinds = {part.kind for part in inversion.preconditioner or ()}
     scaled = inversion.illumination is not None or kinds & {"depth", "illumination"}
+    scaled = scaled or inversion.depth_scaling is not None
+    smoothed = inversion.smoothing or inversion.along_layers is not None
     stages = [
         Stage(
             band=[stage.band[0] or 0.0, stage.band[1] or math.inf] if stage.band else None,
             spacing=stage.spacing,
             noise=stage.noise,
-            illumination=None if scaled else stage.illumination,
+            illumination=None if scaled else stage.illumination or None,
             smoothing=None if inversion.smoothing else stage.smoothing and list(stage.smoothing),
+            depth_scaling=None if scaled else stage.depth_scaling or None,
+            along_layers=None if smoothed else stage.along_layers,
+            regularization=stage.regularization if inversion.regularization is None else None,
             tolerance=None if stage.tolerance is ... else stage.tolerance,
             **{} if stage.misfit is ... else {"misfit": stage.misfit.__name__},
         )
@@ -128,6 +133,9 @@ def _stage(inputs: Inputs, stage: Stage, place: str) -> "fwi.Stage":
             spacing=stage.spacing,
             illumination=bool(stage.illumination),
             smoothing=(stage.smoothing[0], stage.smoothing[1]) if stage.smoothing else None,
+            depth_scaling=bool(stage.depth_scaling),
+            along_layers=stage.along_layers or None,
+            regularization=stage.regularization or None,
             noise=stage.noise,
             weights=weights,
             misfit=stage.misfit.load(inputs.grid) if stage.misfit else ...,

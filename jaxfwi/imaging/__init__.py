@@ -5,6 +5,7 @@ from .linearised import born, born_adjoint, gauss_newton, illumination, least_sq
 from .migration import migrate, migrate_residual
 from .picking import horizons
 from .plane_waves import dips
+from .structure_tensor import slopes
 
 __all__ = [
     "Calibration",
@@ -18,4 +19,5 @@ __all__ = [
     "least_squares_migration",
     "migrate",
     "migrate_residual",
+    "slopes",
 ]

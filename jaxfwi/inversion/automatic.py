@@ -5,29 +5,37 @@ from os import PathLike
 from typing import Any
 
 from .. import misfits
-from ..misfits import Weight, optimal_transport
+from ..misfits import Misfit, Weight, least_squares, optimal_transport
 from ..model import Model
 from ..wave import Solver
-from . import first_recipe
+from . import first_recipe, second_recipe
 from .checkpoint import Checkpoint
 from .folder import recalled
 from .models import as_model
 from .stages import Stage
 
-RECIPES = {1: first_recipe.stages}
+RECIPES = {1: first_recipe.stages, 2: second_recipe.stages}
 """Every planner that a stored run may have begun with."""
 
 RECIPE = max(RECIPES)
 
+_SCALINGS = {"illumination": "illumination", "relative": "relative", "depth_scaling": "depth"}
+
 
 def auto_stages(
-    solver: Solver, observed: Any, start: Model, *, weights: Sequence[Weight] = ()
+    solver: Solver,
+    observed: Any,
+    start: Model,
+    *,
+    weights: Sequence[Weight] = (),
+    misfit: Misfit = least_squares,
 ) -> list[Stage]:
     """The stages of `invert(stages="auto")`, to read, change or pass as they are.
 
     The bands widen from the lowest that stands above the noise to all of the signal. Each runs on
     the coarsest grid that carries it, unless that saves less than one more compilation costs. The
-    last is on the solver's own grid. Steps are smoothed over a fraction of each band's wavelength.
+    last is on the solver's own grid. Steps are scaled by depth and speed and follow the layers,
+    and a penalty whose weight is the variance of the residual keeps noise out of the model.
     If the data lack low frequencies, the first band is fitted by optimal transport beforehand.
 
     Args:
@@ -35,8 +43,9 @@ def auto_stages(
         observed: (shot, receiver, time), or anything whose items are (receiver, time).
         start: Sets the wavelengths of each band.
         weights: The inversion's data weights, through which the spectrum is measured.
+        misfit: The inversion's misfit.
     """
-    return RECIPES[RECIPE](solver, observed, as_model(solver, start, "start"), weights)
+    return _made(RECIPE, solver, observed, start, weights, misfit)
 
 
 def recipe_of(output: str | PathLike | None) -> int:
@@ -51,6 +60,7 @@ def planned(
     observed: Any,
     start: Model,
     weights: Sequence[Weight] = (),
+    misfit: Misfit = least_squares,
 ) -> tuple[list[Stage], dict[str, Any]]:
     """The automatic stages of a new or stored run, and the `choices` that record them.
 
@@ -58,10 +68,22 @@ def planned(
     """
     chosen = stored.result.choices.get("stages") if stored else None
     if chosen is None:
-        recipe = RECIPES[stored.recipe if stored else RECIPE]
-        stages = recipe(solver, observed, as_model(solver, start, "start"), weights)
+        stages = _made(
+            stored.recipe if stored else RECIPE, solver, observed, start, weights, misfit
+        )
         chosen = [_as_json(stage) for stage in stages]
     return [_from_json(settings) for settings in chosen], {"stages": chosen}
+
+
+def _made(
+    recipe: int,
+    solver: Solver,
+    observed: Any,
+    start: Model,
+    weights: Sequence[Weight],
+    misfit: Misfit,
+) -> list[Stage]:
+    return RECIPES[recipe](solver, observed, as_model(solver, start, "start"), weights)
 
 
 def _as_json(stage: Stage) -> dict[str, Any]:
@@ -79,8 +101,8 @@ def _from_json(settings: Mapping[str, Any]) -> Stage:
 
 
 def describe_stages(stages: Sequence[Stage]) -> str:
-    """A table of the stages' bands, grids, scaling, smoothing and ends."""
-    rows = [("stage", "band", "cells", "scaling", "smoothing", "ends")]
+    """A table of the stages' bands, grids, scaling, smoothing, regularisation and ends."""
+    rows = [("stage", "band", "cells", "scaling", "smoothing", "layering", "ends")]
     for number, stage in enumerate(stages, 1):
         low, high = stage.band or (None, None)
         ends = [f"after {stage.iterations} iterations" if stage.iterations else "with its share"]
@@ -88,16 +110,25 @@ def describe_stages(stages: Sequence[Stage]) -> str:
             ends.append(f"when flat to {100 * stage.tolerance:g} %")
         if stage.noise:
             ends.append(f"at a residual of {stage.noise:g}")
+        smoothing = ["{:g} by {:g} m".format(*stage.smoothing)] if stage.smoothing else []
+        smoothing += [f"{stage.along_layers:g} m along layers"] if stage.along_layers else []
         band = f"{low or 0:g} to {high:g} Hz" if high else f"above {low:g} Hz" if low else "all"
         rows.append(
             (
                 str(number),
                 band + ", by transport" * (stage.misfit is optimal_transport),
                 f"{stage.spacing:g} m" if stage.spacing else "solver's",
-                ", ".join(n for n in ("illumination", "relative") if getattr(stage, n)) or "none",
-                "{:g} by {:g} m".format(*stage.smoothing) if stage.smoothing else "none",
+                ", ".join(name for field, name in _SCALINGS.items() if getattr(stage, field))
+                or "none",
+                ", ".join(smoothing) or "none",
+                f"at {stage.regularization:g} m" if stage.regularization else "none",
                 ", ".join(ends),
             )
         )
+    return table(rows)
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Rows of text, in columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -27,6 +27,8 @@ NEAR_CELLS = 2.0
 """Closer to the source than this, a trace depends on the grid."""
 
 _ORDER = 8
+# Under a ground that cuts the cells the scheme is of second order, so a wide stencil gains nothing.
+_CUT_ORDER, _CUT_POINTS = 4, 6.0
 _ABSORBING_CELLS = 8
 # In units of the highest frequency carried: where the filter halves and stops, and its half-length.
 _HALF, _STOP, _RING = 1.45, 2.0, 2.0
@@ -39,6 +41,15 @@ def coarse_grid(grid: Grid, spacing: float) -> Grid:
     lengths = np.multiply(grid.spacing, np.subtract(grid.shape, 1))
     cells = np.minimum(np.ceil(lengths / spacing - 1e-9), np.subtract(grid.shape, 1))
     return Grid(cells.astype(int) + 1, lengths / cells, grid.origin)
+
+
+def points_per_wavelength(solver: Solver) -> float:
+    """How many nodes in the shortest wavelength a plan should give this solver's coarse grids."""
+    return _CUT_POINTS if _is_cut(solver) else POINTS_PER_WAVELENGTH
+
+
+def _is_cut(solver: Solver) -> bool:
+    return solver.surface is not None or (solver.equation == "sh" and solver.free_surface)
 
 
 def spacing_for(frequency: float, slowest: float) -> float:
@@ -81,7 +92,7 @@ class Coarse:
             self.solver = solver.on_grid(
                 grid,
                 survey=survey.replace(wavelet=self.down[0], dt=dt),
-                order=_ORDER,
+                order=_CUT_ORDER if _is_cut(solver) else _ORDER,
                 substeps=None,
                 absorbing_cells=min(solver.absorbing_cells, _ABSORBING_CELLS),
                 undo_time_dispersion=True,

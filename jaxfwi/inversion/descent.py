@@ -20,7 +20,7 @@ from .objective import Objective
 from .optax_steps import OptaxSteps
 from .skipping import warn_of_skipping
 from .stages import Stage, smoothed, weighted_misfit
-from .weighting import Weighting, Weights
+from .weighting import Handed, Weighting, Weights
 
 _PATIENCE = 4  # iterations without a lower misfit of the validation shots
 
@@ -105,8 +105,8 @@ class Descent:
             Watch(np.inf, np.inf, 0, _point(optimizer)) if self.validation else None,
         )
 
-    def start(self, model: Model) -> DescentState:
-        """See `Method`."""
+    def start(self, model: Model, handed: Handed | None = None) -> DescentState:
+        """See `Continuing`."""
         data, scaling, floor = self.objective.data, None, None
         first = model is self.first  # Only the run's own start is checked for cycle skipping.
         if self.stage.start is not None:
@@ -121,7 +121,7 @@ class Descent:
             floor = values[0] * noise / (float(traces.residual) or noise or 1.0)
         if self.stage.illumination:
             scaling = illumination.scaling(data, model, float(traces.peak) / len(data.numbers))
-        blank, weights = self.init(model), self.weighting.start(values, gradients)
+        blank, weights = self.init(model), self.weighting.start(values, gradients, handed)
         optimizer = blank.optimizer._replace(value=values, grad=gradients)
         relative = illumination.relative(data.solver, model) if self.stage.relative else None
         watch = blank.watch and self._watched(blank.watch, optimizer)
@@ -161,6 +161,7 @@ class Descent:
         fitted = floor is not None and optimizer.value[0] <= floor
         evaluations = 1 + (scaling is not None) + int(optimizer.evaluations)
         iterate = Iterate(optimizer.params, terms, evaluations, stop, fitted)
+        iterate = iterate._replace(handed=self.weighting.lasting(weights))
         if not watch:
             return iterate
         model, values, gradients = watch.best
@@ -189,6 +190,7 @@ class Descent:
             "optimizer": fingerprints.of_optimizer(self.optimizer, model),
             "on_weight_change": str(self.restart),
             "list of penalties": repr(list(penalties)),
+            "schedules across stages": repr(list(self.weighting.lasting(self.weighting.init()))),
         }
         found["stage's start"] = "none"
         if self.stage.start is not None:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from os import PathLike
 from typing import Any, Literal
@@ -18,6 +19,7 @@ from .data_term import DataTerm
 from .descent import Descent
 from .folder import recalled, same_start
 from .held_out import Choice, only, split
+from .layered import with_layers
 from .loop import check_shots, run
 from .method import Method
 from .models import Bounds, Fixed, as_model, confine
@@ -107,7 +109,7 @@ def invert(
 
     if isinstance(stages, str) and stages == "auto":
         fitted = only(solver.survey, observed, held.fitted)
-        stages, chosen = planned(stored, solver, fitted, start, weights)
+        stages, chosen = planned(stored, solver, fitted, start, weights, misfit)
         choices = {**(choices or {}), **chosen}
         if progress and shots.is_first():
             print(describe_stages(stages), file=sys.stderr)
@@ -122,4 +124,7 @@ def invert(
         return Descent(data, stage, start, (lower, upper), optimizer, restart, held.validation)
 
     steps = plan(solver, stages, iterations, defaults)
+    if not steps.stages[0].rebuild:
+        method(solver, steps.stages[0])  # It checks the settings before anything is added to them.
+    steps = replace(steps, stages=tuple(with_layers(s, start, held.fitted) for s in steps.stages))
     return run(method, solver, observed, start, steps, output, callback, progress, held, choices)

@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,12 +20,13 @@ from .checkpoint import Begun, Checkpoint, leaves, restore
 from .fingerprints import Fingerprint, differences, of_inputs
 from .folder import export, opened, refuse_changes, save
 from .held_out import Split
-from .method import Iterate, Method
+from .method import Continuing, Iterate, Method
 from .progress import display
 from .result import Result, Scores, empty_history, with_row
 from .scoring import scores
 from .sources import estimated, with_wavelet
 from .stages import Plan, Stage, iterations_in, rebuilt
+from .weighting import Handed
 
 # Writing netCDF after every iteration would take as long as all else outside the solver.
 _EXPORT_SECONDS = 3.0
@@ -163,7 +165,7 @@ class _Loop:
             elif result.iterations >= self.plan.total:
                 return self.finish("iterations")
             else:
-                method, state = self._begin()
+                method, state = self._begin(before.handed)
 
     def finish(self, status: str) -> None:
         """Record why the run ends."""
@@ -188,18 +190,20 @@ class _Loop:
             self.method, self.solver, self.observed, result, self.held, self.stage, source
         )
 
-    def _begin(self) -> tuple[Method, Any]:
+    def _begin(self, handed: Handed | None = None) -> tuple[Method, Any]:
         index, result = len(self.now.stages), self._ended()
         stage, wavelet = self.plan.stages[index], result.wavelet
         if stage.estimate_source:
             groups = self.held.fitted, self.held.validation
             wavelet = estimated(self.solver, result.model, self.observed, stage, *groups)
-        method, fingerprint = self._set_up(index, result.model, wavelet)
-        state = shots.agreed(method.start(result.model))
+        method, fingerprint, choices = self._set_up(index, result.model, wavelet)
+        start = partial(cast(Continuing, method).start, handed=handed) if handed else method.start
+        state = shots.agreed(start(result.model))
         stages = (*self.now.stages, Begun(result.model, wavelet, fingerprint))
         first = method.read(state)
         self.best = None
-        now = self.now._replace(stages=stages, result=replace(result, wavelet=wavelet))
+        result = replace(result, wavelet=wavelet, choices=result.choices | _as_stored(choices))
+        now = self.now._replace(stages=stages, result=result)
         self._record(now, result.model, first, state, first.evaluations, row=index == 0)
         return method, state
 
@@ -208,7 +212,7 @@ class _Loop:
         stages, planned = self.now.stages, self.plan.stages
         refuse_changes(self.folder, ["number of stages"] if len(planned) < len(stages) else [])
         for index, begun in enumerate(stages):
-            method, fingerprint = self._set_up(index, begun.model, begun.wavelet)
+            method, fingerprint, _ = self._set_up(index, begun.model, begun.wavelet)
             changed = differences(begun.fingerprint, fingerprint)
             done = iterations_in(index, self.now.result.history)
             if index + 1 < len(planned) and done > (planned[index].iterations or done):
@@ -220,21 +224,24 @@ class _Loop:
         self.kept = method.read(state).kept
         return method, state
 
-    def _set_up(self, index: int, model: Model, wavelet: np.ndarray) -> tuple[Method, Fingerprint]:
+    def _set_up(
+        self, index: int, model: Model, wavelet: np.ndarray
+    ) -> tuple[Method, Fingerprint, dict[str, Any]]:
         solver = self.solver = with_wavelet(self.solver, wavelet)
         stage = self.plan.stages[index]
-        self.stage = rebuilt(stage, solver, model)
+        self.stage, choices = rebuilt(stage, solver, model)
         method = self.method(solver, self.stage)
         if not self.folder:
-            return method, {}
+            return method, {}, choices
         earlier = [
             (s.iterations and int(s.iterations), float(s.tolerance)) for s in self.plan.stages
         ]
-        return method, method.fingerprint(model) | {
+        fingerprint = method.fingerprint(model) | {
             "method": type(method).__name__,
             "estimate_source": str(stage.estimate_source),
             "iterations or tolerance before": str(earlier[:index]),
         }
+        return method, fingerprint, choices
 
     def _record(
         self,

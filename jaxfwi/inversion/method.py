@@ -8,6 +8,7 @@ import numpy as np
 from ..model import Model
 from .fingerprints import Fingerprint
 from .objective import Term
+from .weighting import Handed
 
 
 class Iterate(NamedTuple):
@@ -22,6 +23,7 @@ class Iterate(NamedTuple):
         validation: The misfit of the validation shots, if there are any.
         overfitted: That has stopped falling.
         kept: The stage's best iterate by it, with which the stage ends.
+        handed: What the next stage continues from, besides the model.
     """
 
     model: Model
@@ -32,6 +34,7 @@ class Iterate(NamedTuple):
     validation: float | None = None
     overfitted: bool = False
     kept: "Iterate | None" = None
+    handed: Handed | None = None
 
 
 class Method(Protocol):
@@ -51,6 +54,13 @@ class Method(Protocol):
 
     def fingerprint(self, model: Model) -> Fingerprint:
         """All that the iterations depend on besides the solver, the data and `model`."""
+
+
+class Continuing(Method, Protocol):
+    """A method whose stages hand something on."""
+
+    def start(self, model: Model, handed: Handed | None = None) -> Any:
+        """The state at the stage's first model, after a stage that handed this on."""
 
 
 class Scoring(Method, Protocol):

@@ -1,7 +1,7 @@
 """How the weight of a penalty changes from one iteration to the next.
 
-A schedule gives a factor on the penalty's weight. It starts afresh with each stage. Any function
-of the iteration, such as an optax schedule, serves as one too.
+A schedule gives a factor on the penalty's weight. It starts afresh with each stage, unless it is
+wrapped in `across_stages`. Any function of the iteration, such as an optax schedule, serves as one.
 """
 
 import math
@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 __all__ = [
     "Schedule",
     "Signals",
+    "across_stages",
     "balance",
+    "by_residual",
     "exponential",
     "follow_misfit",
     "halve_on_plateau",
@@ -52,6 +54,30 @@ class Schedule(NamedTuple):
     init: Callable[[], Any]
     update: Callable[[Signals, Any], tuple[float, Any]]
     absolute: bool = False
+
+
+class Lasting(Schedule):
+    """A schedule whose state, and whose penalty's weight, each stage hands to the next."""
+
+    __slots__ = ()
+
+
+def across_stages(schedule: Schedule | Callable[[int], Any]) -> Schedule:
+    """Run `schedule` once, through all stages, so that a penalty which has faded stays faded.
+
+    It counts iterations from the first stage that has the penalty, and a `ratio` is turned into a
+    weight there only. Later stages know the penalty by its name, so they may rebuild its function.
+    """
+    inner = schedule if isinstance(schedule, Schedule) else by_iteration(schedule)
+
+    def update(signals: Signals, state: tuple[int, float, Any]) -> tuple[float, Any]:
+        calls, factor, own = state
+        if signals.iteration or not calls:  # A change of stage is no iteration.
+            factor, own = inner.update(signals._replace(iteration=int(calls)), own)
+            calls = calls + 1
+        return float(factor), (calls, float(factor), own)
+
+    return Lasting(lambda: (0, 1.0, inner.init()), update, inner.absolute)
 
 
 def by_iteration(factor: Callable[[int], Any]) -> Schedule:
@@ -131,6 +157,19 @@ def balance(mu: float = 0.5, half_life: float | None = 10.0) -> Schedule:
         return mu * factor * ratio, state
 
     return Schedule(fading.init, update, absolute=True)
+
+
+def by_residual(samples: float) -> Schedule:
+    """Set the weight to 2 data / samples, for a penalty that is minus the logarithm of a prior.
+
+    That is the variance of what is left unfitted, so the minimum is the most probable model. The
+    penalty fades on clean data, holds where noise keeps the misfit up, and has no unit to tune.
+
+    Args:
+        samples: The number of independent data: 2 x traces x record length x bandwidth.
+    """
+    _check("samples", samples, math.inf)
+    return Schedule(tuple, lambda told, state: (2 * max(told.data, 0) / samples, state), True)
 
 
 def _check(name: str, value: float, limit: float) -> None:

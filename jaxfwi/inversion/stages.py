@@ -15,7 +15,7 @@ from ..model import Model, plain
 from ..wave import Solver
 
 _FLAT_ROWS = 6
-_REBUILT = ("band", "weights", "misfit", "penalties", "preconditioner", "start")
+_REBUILT = ("band", "weights", "misfit", "penalties", "preconditioner", "start", "choices")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +33,16 @@ class Stage:
             `Parameter.scale`, so that slow ground takes steps as small as its velocity.
         smoothing: (vertical, horizontal), m: the lengths of `preconditioners.exponential`, which
             then acts ahead of the preconditioner.
+        depth_scaling: Scale the steps by `preconditioners.distance`, and by the local speed to the
+            power 1.5, which makes up for the gradient's decay in deep, fast rock.
+        along_layers: Smooth two thirds of each step this far, m, along the layers of the stage's
+            first model, by `preconditioners.along_slopes`.
+        regularization: The shortest wavelength, m, for `penalties.layering` about the run's start.
+            It is added as "layering", with the weight of `schedules.by_residual`.
         weights: Data weights, `(traces, shot) -> traces`, applied before the band.
         misfit: `(predicted, observed, shot) -> scalar`.
-        penalties: Name -> `Penalty`. Ratios and schedules start afresh with the stage.
+        penalties: Name -> `Penalty`. Ratios and schedules start afresh with the stage, unless
+            the schedule is `schedules.across_stages`.
         preconditioner: A linear `array -> array`, or None for none.
         estimate_source: "all" estimates one wavelet for all shots as the stage starts, "each" one
             for each shot. With None the wavelet of the stage before is kept.
@@ -46,7 +53,8 @@ class Stage:
         start: A model to begin from in place of the last stage's, mostly for `rebuild` to return.
             Bounds and fixed cells hold.
         rebuild: `(solver, model) -> dict`, called with the model that the stage starts from. It
-            returns any of band, weights, misfit, penalties, preconditioner and start to use.
+            returns any of band, weights, misfit, penalties, preconditioner and start to use,
+            and as choices a dict to add to `Result.choices`.
     """
 
     iterations: int | None = None
@@ -56,6 +64,9 @@ class Stage:
     illumination: bool = False
     relative: bool = False
     smoothing: tuple[float, float] | None = None
+    depth_scaling: bool = False
+    along_layers: float | None = None
+    regularization: float | None = None
     weights: Any = ...
     misfit: Any = ...
     penalties: Any = ...
@@ -73,7 +84,7 @@ class Stage:
                 raise ValueError(f"The band is {self.band}; expected (low, high) in Hz.")
             misfits.bandpass(*self.band)
         if self.spacing is not None:
-            if not (isinstance(self.spacing, Real) and 0 < float(self.spacing) < np.inf):
+            if not _is_length(self.spacing):
                 raise ValueError(f"spacing is {self.spacing!r}; expected one size of cell, in m.")
             if self.band is None or self.band[1] is None:
                 raise ValueError(
@@ -82,9 +93,13 @@ class Stage:
                 )
         if self.noise is not None and not 0 < self.noise < np.inf:
             raise ValueError(f"noise is {self.noise}; expected a positive RMS in the data's unit.")
-        for name in ("illumination", "relative"):
+        for name in ("illumination", "relative", "depth_scaling"):
             if getattr(self, name) not in (True, False):
                 raise ValueError(f"{name} is {getattr(self, name)!r}; expected True or False.")
+        for name in ("along_layers", "regularization"):
+            length = getattr(self, name)
+            if length is not None and (isinstance(length, bool) or not _is_length(length)):
+                raise ValueError(f"{name} is {length!r}; expected a positive length in m, or None.")
         if self.start is not None:
             start = jax.tree.map(lambda field: kept(field, "start"), plain(self.start, "start"))
             object.__setattr__(self, "start", start)
@@ -102,6 +117,10 @@ class Stage:
             )
         if self.tolerance is not ... and not 0 <= self.tolerance < 1:
             raise ValueError(f"tolerance is {self.tolerance}; expected a fraction such as 1e-4.")
+
+
+def _is_length(value: object) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < np.inf
 
 
 def _are_two_lengths(pair: Any) -> bool:
@@ -134,13 +153,20 @@ def weighted_misfit(stage: Stage) -> misfits.Misfit:
     return misfits.weighted(stage.misfit, *weights) if weights else stage.misfit
 
 
-def rebuilt(stage: Stage, solver: Solver, model: Model) -> Stage:
-    """The stage as it is for the model that it starts from."""
+def rebuilt(stage: Stage, solver: Solver, model: Model) -> tuple[Stage, dict[str, Any]]:
+    """The stage as it is for the model that it starts from, and the choices to record."""
     changes = stage.rebuild(solver, model) if stage.rebuild else {}
     if not isinstance(changes, Mapping) or set(changes) - set(_REBUILT):
         found = list(changes) if isinstance(changes, Mapping) else type(changes).__name__
         raise ValueError(f"rebuild returned {found}; expected a dict with keys among {_REBUILT}.")
-    return replace(stage, **changes)
+    settings = dict(changes)
+    choices = settings.pop("choices", {})
+    return replace(stage, **settings), choices
+
+
+def settings_of(stage: Stage, choices: Mapping[str, Any]) -> dict[str, Any]:
+    """The inverse of `rebuilt`, for a `rebuild` that wraps another."""
+    return {name: getattr(stage, name, choices) for name in _REBUILT}
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,10 @@ import numpy as np
 from ..model import Model
 from ..optimize.vectors import flatten
 from .result import COLUMNS
-from .schedules import Schedule, Signals, by_iteration
+from .schedules import Lasting, Schedule, Signals, by_iteration
+
+Handed = Mapping[str, tuple[float, Any]]
+"""A penalty's name -> what its schedule multiplies, and that schedule's state."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +22,8 @@ class Penalty:
     Args:
         function: `model -> scalar`, differentiable by JAX.
         weight: Its weight, given outright.
-        ratio: Or its size, once weighted, as a fraction of the data term at the start of a stage.
+        ratio: Or its size, once weighted, as a fraction of the data term at the start of a stage;
+            under `schedules.across_stages`, of the first stage only.
         schedule: A factor on that weight: one of `schedules`, or a function of the iteration.
             A function, or `schedules.balance`, can also give the weight by itself.
     """
@@ -43,8 +47,8 @@ class Penalty:
             raise ValueError(f"{stated}; expected neither, since its schedule sets the weight.")
         if len(given) > 1 or not (given or absolute or callable(self.schedule)):
             raise ValueError(
-                f"{stated}; expected one of them. Fair first tries are ratio=1e-4 for smoothness, "
-                "and ratio=1 with schedules.halve_on_plateau() for a well prior."
+                f"{stated}; expected one of them. A fair first try for smoothness is ratio=1e-4. "
+                "Well logs need no weight: give them to invert as wells=."
             )
         if not all(0 <= value < np.inf for value in given):
             raise ValueError(f"{stated}; expected a finite number, zero or more.")
@@ -93,10 +97,20 @@ class Weighting:
         ones = np.ones(1 + len(self.rules))
         return Weights(0, ones, ones, ones, tuple(rule.init() for rule in self.rules))
 
-    def start(self, values: np.ndarray, gradients: Model) -> Weights:
+    def lasting(self, state: Weights) -> Handed:
+        """What the next stage needs of the penalties whose schedules run across stages."""
+        parts = zip(self.penalties, self.rules, state.base[1:], state.schedules, strict=True)
+        return {name: (base, own) for name, rule, base, own in parts if isinstance(rule, Lasting)}
+
+    def start(self, values: np.ndarray, gradients: Model, handed: Handed | None = None) -> Weights:
         """The weights of a stage's first iteration, from the terms at its start."""
-        base = [1.0]
-        for (name, penalty), value in zip(self.penalties.items(), values[1:], strict=True):
+        base, states = [1.0], list(self.init().schedules)
+        for i, (name, penalty) in enumerate(self.penalties.items()):
+            value = values[i + 1]
+            if handed and name in handed and isinstance(self.rules[i], Lasting):
+                base.append(handed[name][0])
+                states[i] = handed[name][1]
+                continue
             if penalty.ratio and value <= 0:
                 raise ValueError(
                     f"Penalty {name!r} is {value:g} at the start, so no weight makes it "
@@ -107,7 +121,8 @@ class Weighting:
                 base.append(1.0 if penalty.weight is None else penalty.weight)
             else:
                 base.append(penalty.ratio and penalty.ratio * abs(values[0]) / value)
-        state = self._schedule(self.init()._replace(base=np.array(base)), values, gradients, 0.0)
+        state = self.init()._replace(base=np.array(base), schedules=tuple(states))
+        state = self._schedule(state, values, gradients, 0.0)
         return state._replace(last=state.next)
 
     def update(self, state: Weights, before: Any, values: np.ndarray, gradients: Model) -> Weights:

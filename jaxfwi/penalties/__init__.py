@@ -5,7 +5,16 @@ Given a model {"velocity": ..., "density": ...}, each acts on the velocity; `on`
 
 from .dips import along_dips
 from .fields import on
+from .layers import layering
 from .reference import prior, relative_entropy
 from .smoothness import tikhonov, total_variation
 
-__all__ = ["along_dips", "on", "prior", "relative_entropy", "tikhonov", "total_variation"]
+__all__ = [
+    "along_dips",
+    "layering",
+    "on",
+    "prior",
+    "relative_entropy",
+    "tikhonov",
+    "total_variation",
+]

@@ -11,8 +11,7 @@ import jaxfwi as fwi
 from jaxfwi.cli import run
 from jaxfwi.cli.inputs import Inputs
 from jaxfwi.cli.job import read_job
-from jaxfwi.inversion import auto_stages, describe_stages
-from jaxfwi.inversion.first_recipe import planner
+from jaxfwi.inversion import auto_stages, describe_stages, second_recipe
 from jaxfwi.misfits.weights import apply_weights
 
 NO_PRIOR = ("penalties.prior = {", "# {")
@@ -62,7 +61,7 @@ def test_automatic_stages_are_the_default_and_written_out_continue_the_same_run(
 
 
 def test_a_first_stage_of_transport_is_written_out_with_its_misfit(job, jaxfwi, monkeypatch):
-    monkeypatch.setattr(planner, "_MANY_CYCLES", 0)
+    monkeypatch.setattr(second_recipe, "_MANY_CYCLES", 0)
     path = job('# no stages\nmisfit = "l1"\nsmoothing = [5, 7]')
     path.write_text(path.read_text() + jaxfwi("stages", path).out)
     first, second, *_ = run.plan(Inputs(read_job(path))).keywords["stages"]
@@ -71,8 +70,8 @@ def test_a_first_stage_of_transport_is_written_out_with_its_misfit(job, jaxfwi, 
 
 
 def test_a_job_that_scales_its_steps_is_not_scaled_twice(job):
-    assert stage_of(job('stages = "auto"')).illumination
-    assert not stage_of(job('stages = "auto"\npreconditioner = "depth"')).illumination
+    assert stage_of(job('stages = "auto"')).depth_scaling
+    assert not stage_of(job('stages = "auto"\npreconditioner = "depth"')).depth_scaling
 
 
 @pytest.mark.parametrize("name", ["l1", "envelope", "optimal_transport"])

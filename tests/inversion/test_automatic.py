@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxfwi as fwi
-from jaxfwi.inversion import auto_stages
+from jaxfwi.inversion import auto_stages, second_recipe
 from jaxfwi.inversion.first_recipe import planner
 from jaxfwi.misfits.weights import filtered_on_host
 
@@ -32,9 +32,9 @@ def test_bands_widen_on_grids_that_carry_them_and_end_on_the_solver_s(line):
     highs = np.array([stage.band[1] for stage in stages])
     assert highs[0] < 3.5
     assert 22 < highs[-1] < 30  # A Ricker has 1e-4 of its energy above 25 Hz.
-    assert np.all(np.diff(highs) > 0)
+    assert np.all(np.diff(highs[:-1]) > 0)
     assert stages[-1].spacing is None
-    assert all(5 < s.spacing <= 2000 / (4 * s.band[1]) for s in stages[:-1])
+    assert all(5 < s.spacing <= 2000 / (4 * s.band[1]) for s in stages[:-2])
     assert len({stage.spacing for stage in stages}) < len(stages)
 
 
@@ -86,7 +86,7 @@ def test_data_without_signal_are_refused(line, scale):
 def test_auto_is_its_written_plan_and_resumes_exactly(lens, invert, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(planner, "_COMPILATION", 0.0)
     monkeypatch.setattr(planner, "_HIGH_ORDER", 0.1)
-    monkeypatch.setattr(planner, "_RATIO", 3.0)
+    monkeypatch.setattr(second_recipe, "_RATIO", 9.0)
     pull = fwi.Penalty(
         lambda v: jnp.sum((v - 2100) ** 2), ratio=1e-3, schedule=fwi.schedules.linear(3)
     )
@@ -109,14 +109,16 @@ def test_auto_is_its_written_plan_and_resumes_exactly(lens, invert, tmp_path, mo
     assert resumed.evaluations == written.evaluations
     np.testing.assert_array_equal(written.model[water], lens.start[water])
     assert lens.error(written.model) < 0.7 * lens.error(lens.start)
-    with pytest.raises(ValueError, match="illumination in stage 1"):
-        invert(**settings, stages=[replace(s, illumination=False) for s in stages], output=tmp_path)
+    with pytest.raises(ValueError, match="preconditioner in stage 1"):
+        invert(
+            **settings, stages=[replace(s, depth_scaling=False) for s in stages], output=tmp_path
+        )
 
 
 def test_the_noise_of_each_band_is_measured(line):
     solver, data, start = line
     noise = 0.002 * np.random.default_rng(0).normal(size=data.shape)
-    for stage in auto_stages(solver, data + noise, start)[:-1]:
+    for stage in planner.stages(solver, data + noise, start, ())[:-1]:
         passed = filtered_on_host(noise, 0.004, *stage.band)
         assert stage.noise == pytest.approx(passed.std(), rel=0.15)
 

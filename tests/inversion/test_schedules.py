@@ -2,7 +2,7 @@ import numpy as np
 import optax
 import pytest
 
-from jaxfwi import Penalty, schedules
+from jaxfwi import Penalty, Stage, schedules
 from jaxfwi.inversion.weighting import rule_of
 
 
@@ -72,3 +72,17 @@ def test_balance_follows_the_gradients_and_survives_a_flat_penalty():
 def test_a_senseless_weight_is_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_schedule_across_stages_fades_once_and_resumes(invert, tmp_path):
+    def run(schedule, **settings):
+        pull = Penalty(lambda v: ((v - 2100) ** 2).sum(), ratio=0.01, schedule=schedule)
+        stages = [Stage(2)] * 3
+        return invert(penalties={"pull": pull}, stages=stages, iterations=6, **settings)
+
+    lasting = schedules.across_stages(schedules.exponential(1))
+    run(lasting, output=tmp_path, callback=lambda result: result.iterations == 2)
+    weights = run(lasting, output=tmp_path).weights["pull"][1:]
+    np.testing.assert_allclose(weights, weights[0] * 0.5 ** np.arange(6))
+    with pytest.raises(ValueError, match="schedules across stages"):
+        run(schedules.exponential(1), output=tmp_path)

@@ -13,6 +13,7 @@ PENALTIES = {
     "prior": lambda grid, other: penalties.prior(other, np.where(other > 2500, np.inf, other / 9)),
     "entropy": lambda grid, other: penalties.relative_entropy(other),
     "unsquared entropy": lambda grid, other: penalties.relative_entropy(other, squared=False),
+    "layering": lambda grid, other: penalties.layering(grid, other, 0.3, 20.0),
     "dips": lambda grid, other: penalties.along_dips(
         grid, np.tan(other), strength=other, faults=points(x=[10, 40], z=[0, 30])
     ),

@@ -32,6 +32,9 @@ class Stage(Table):
     spacing: Positive | None = None
     illumination: bool | None = None
     smoothing: Annotated[list[Length], Field(min_length=2, max_length=2)] | None = None
+    depth_scaling: bool | None = None
+    along_layers: Length | None = None
+    regularization: Length | None = None
     misfit: Misfit = None
     weights: Weights | None = None
     penalties: Penalties | None = None

@@ -1,0 +1,95 @@
+"""Steps that follow the layers and reach to depth, in 2D and 3D."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..grid import Grid
+from ..model import Model
+from ..penalties.fields import on_grid
+from ..penalties.layers import checked_slopes
+from ..survey import Survey
+from .scaling import Preconditioner, scale
+
+
+def along_slopes(
+    grid: Grid, slopes: ArrayLike, *, length: float, sharp: float = 0.0
+) -> Preconditioner:
+    """Smooth with exp(−distance / length) along the layers, by a recursion along each lateral axis.
+
+    It keeps a constant. Unlike `along_dips` it works in 3D and needs no factorisation, but it is
+    not symmetric, knows no faults, and blurs dipping beds a little.
+
+    Args:
+        grid: The model's grid.
+        slopes: Of the layers, as from `imaging.slopes`.
+        length: m.
+        sharp: The share that is left unsmoothed, so that faults and small bodies can still form.
+    """
+    if not (0 < length < np.inf and 0 <= sharp <= 1):
+        raise ValueError(
+            f"length is {length} and sharp is {sharp}; expected positive metres, and a share from "
+            "0 to 1."
+        )
+    passes = []
+    for axis, slope in enumerate(checked_slopes(grid, slopes), 1):
+        step = grid.spacing[axis]
+        kept = np.exp(-step * np.hypot(1, slope) / length)
+        parts = (
+            np.float32(np.moveaxis(x, axis, 0)) for x in (slope * step / grid.spacing[0], kept)
+        )
+        rise, kept = parts
+        passes.append((axis, rise, kept, np.asarray(_both_ways(np.ones_like(kept), rise, kept))))
+
+    def apply(array: Model) -> jax.Array:
+        given = smooth = on_grid(grid, array)
+        for axis, rise, kept, total in passes:
+            summed = _both_ways(jnp.moveaxis(smooth, axis, 0), rise, kept)
+            smooth = jnp.moveaxis(summed / total, 0, axis)
+        return sharp * given + (1 - sharp) * smooth
+
+    return apply
+
+
+def distance(grid: Grid, survey: Survey, *, floor: float = 0.1) -> Preconditioner:
+    """`depth` for any geometry: S = floor + (1 − floor) d / d_max.
+
+    d is the distance to the nearest source or receiver, up to the depth of the grid. So it is depth
+    below the stations of a surface line, follows the ground, and is largest between two wells.
+    """
+    from scipy.ndimage import distance_transform_edt
+
+    if not 0 < floor <= 1:
+        raise ValueError(f"floor is {floor}; expected a share above 0 and up to 1.")
+    empty = np.ones(grid.shape, bool)
+    for points in (survey.sources, *survey.receivers):
+        nodes = np.round((points.coordinates - grid.origin) / grid.spacing).astype(int)
+        empty[tuple(nodes.clip(0, np.subtract(grid.shape, 1)).T)] = False
+    apart = np.minimum(distance_transform_edt(empty, grid.spacing), np.ptp(grid.z))
+    return scale(floor + (1 - floor) * apart / (apart.max() or 1.0))
+
+
+@jax.jit
+def _both_ways(columns: jax.Array, rise: jax.Array, kept: jax.Array) -> jax.Array:
+    """Sum along the layers. All are (column, z, ...); `rise` is in cells from column to column."""
+    count = columns.shape[1]
+    rows = jnp.arange(count).reshape(-1, *[1] * (columns.ndim - 2))
+
+    def step(carried: jax.Array, column: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+        value, rise, kept = column
+        source = jnp.clip(rows - rise, 0, count - 1)
+        above = jnp.minimum(source.astype(int), count - 2)
+        take, share = partial(jnp.take_along_axis, carried, axis=0, mode="clip"), source - above
+        total = value + kept * ((1 - share) * take(above) + share * take(above + 1))
+        return (total.astype(value.dtype),) * 2
+
+    def sweep(*parts: jax.Array) -> jax.Array:
+        return jax.lax.scan(step, jnp.zeros_like(columns[0]), parts)[1]
+
+    # Both directions go through one loop, which halves what must be compiled.
+    pairs = (columns, columns[::-1]), (rise, -rise[::-1]), (kept, kept[::-1])
+    forth, back = jax.vmap(sweep)(*map(jnp.stack, pairs))
+    return forth + back[::-1] - columns
