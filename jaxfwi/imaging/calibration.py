@@ -1,15 +1,20 @@
 """From a migrated residual to a velocity update, by matching it to well logs."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
+import jax
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.fft import next_fast_len
 from scipy.ndimage import map_coordinates
 
+from ..arrays import as_array
 from ..grid import Grid
-from ..penalties.fields import on_grid
+from ..model import VELOCITY, Model
 from ..priors.logs import logs_on
+from ..surface import air, filled
+from ..survey import Points
 from ..well import Well
 
 
@@ -19,7 +24,7 @@ class Calibration(NamedTuple):
     Attributes:
         scale: Factor from the image's unit to m/s; never negative.
         phase: The rotation, degrees, from −180 to 180: cos(kz) becomes cos(kz + phase).
-        update: The scaled and rotated image, m/s, to be added to the velocity.
+        update: The scaled and rotated image, m/s, to be added to the model.
     """
 
     scale: float
@@ -27,7 +32,15 @@ class Calibration(NamedTuple):
     update: np.ndarray
 
 
-def calibrate(grid: Grid, image: Any, model: Any, wells: Well | Sequence[Well]) -> Calibration:
+def calibrate(
+    grid: Grid,
+    image: ArrayLike,
+    model: Model,
+    wells: Well | Sequence[Well],
+    *,
+    parameter: str = VELOCITY.name,
+    surface: ArrayLike | Points | None = None,
+) -> Calibration:
     """Find the scale a and phase φ with which an image best explains what the wells say is missing.
 
     It minimises Σ (a (cos φ · I − sin φ · H I) − (log − model))² over the logged nodes of all the
@@ -38,16 +51,29 @@ def calibrate(grid: Grid, image: Any, model: Any, wells: Well | Sequence[Well]) 
         image: I, in any unit, such as `migrate_residual` gives.
         model: The model that it was migrated with.
         wells: One well or several. They may be deviated, lie between nodes and have gaps.
+        parameter: The log to match, and the field of a model that has several.
+        surface: The ground, as for a solver. Cells above it are ignored, and get no update.
 
     Margrave, Ferguson and Hogan (CREWES).
     """
-    velocity = np.asarray(on_grid(grid, model))
-    grid.check(image, "image")
-    image = np.asarray(image, np.float64)
-    for name, array in (("image", image), ("model", velocity)):
+    if isinstance(model, Mapping) and parameter not in model:
+        raise ValueError(
+            f"The model holds {list(model)}, but not {parameter!r}. Say which field to calibrate "
+            "with parameter=."
+        )
+    field = as_array(model[parameter] if isinstance(model, Mapping) else model, "model")
+    picture = as_array(image, "image", np.float64)
+    grid.check(field)
+    grid.check(picture, "image")
+    above = air(grid, surface)
+    field, picture = np.asarray(filled(grid, field, surface)), np.where(above, 0, picture)
+    for name, array in (("image", picture), ("model", field)):
         if not np.isfinite(array).all():
-            raise ValueError(f"The {name} holds NaN or infinity; expected finite values.")
-    logs = logs_on(grid, wells, max_gap=None)
+            raise ValueError(
+                f"The {name} holds NaN or infinity, or masked values; expected finite values. "
+                "If they lie above the ground, give surface=."
+            )
+    logs = logs_on(grid, wells, parameter=parameter, surface=surface)
     rows = np.nonzero(logs.logged)[0]
     if len(rows) < 3:
         raise ValueError(
@@ -60,9 +86,10 @@ def calibrate(grid: Grid, image: Any, model: Any, wells: Well | Sequence[Well]) 
         return map_coordinates(array, [rows, *columns.T], order=1, mode="nearest")
 
     # Padding keeps the top of the image from leaking into its bottom.
-    size = next_fast_len(2 * len(image))
-    turned = np.fft.irfft(1j * np.fft.rfft(image, size, axis=0), size, axis=0)[: len(image)]
-    missing = logs.velocity[logs.logged] - at_wells(velocity)
-    cos, sin = np.linalg.lstsq(np.stack([at_wells(image), at_wells(turned)], axis=1), missing)[0]
-    update = (cos * image + sin * turned).astype(velocity.dtype)
+    size = next_fast_len(2 * len(picture))
+    turned = np.fft.irfft(1j * np.fft.rfft(picture, size, axis=0), size, axis=0)[: len(picture)]
+    missing = logs.values[logs.logged] - at_wells(field)
+    cos, sin = np.linalg.lstsq(np.stack([at_wells(picture), at_wells(turned)], axis=1), missing)[0]
+    precision = jax.dtypes.result_type(field, float)
+    update = np.where(above, 0, cos * picture + sin * turned).astype(precision)
     return Calibration(float(np.hypot(cos, sin)), float(np.degrees(np.arctan2(sin, cos))), update)

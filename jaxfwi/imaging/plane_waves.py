@@ -1,12 +1,13 @@
 """Local dips of an image, by plane-wave destruction."""
 
 from math import comb
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter
 
+from ..arrays import as_array
 from ..grid import Grid
 
 # Taps of the all-pass filter that shifts a trace by p samples, as polynomials in p (Fomel 2002).
@@ -19,7 +20,7 @@ _RIM = 4
 _ITERATIONS = 4
 
 
-def dips(grid: Grid, image: Any, *, smoothing: float | None = None) -> np.ndarray:
+def dips(grid: Grid, image: ArrayLike, *, smoothing: float | None = None) -> np.ndarray:
     """The slope dz/dx of the layers at each node, m/m, positive where they deepen with x. 2D only.
 
     It is the slope p that best cancels ∂u/∂x + p ∂u/∂z, by predicting each trace from its
@@ -49,16 +50,18 @@ def dips(grid: Grid, image: Any, *, smoothing: float | None = None) -> np.ndarra
     return np.tan(np.angle(doubled) / 2) * grid.spacing[0] / grid.spacing[1]
 
 
-def section(grid: Grid, image: Any, task: str) -> np.ndarray:
+def section(grid: Grid, image: ArrayLike, task: str) -> np.ndarray:
     """A 2D image, checked, as float64 with a peak of 1."""
     if grid.ndim != 2:
         raise ValueError(f"{task} is 2D only, but the grid is (z, y, x). Take a (z, x) section.")
-    grid.check(image, "image")
+    array = as_array(image, "image", np.float64)
+    grid.check(array, "image")
     if min(grid.shape) <= 2 * _RIM + 1:
         raise ValueError(f"The image has shape {grid.shape}; expected at least 10 nodes each way.")
-    array = np.asarray(image, np.float64)
     if not np.isfinite(array).all():
-        raise ValueError("The image holds NaN or infinity; put 0 where there is no image.")
+        raise ValueError(
+            "The image holds NaN or infinity, or masked values; put 0 where there is no image."
+        )
     return array / (np.abs(array).max() or 1.0)
 
 

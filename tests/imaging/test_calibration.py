@@ -29,7 +29,7 @@ def well(x, depth=GRID.z, **more):
 def test_a_known_scale_and_phase_come_back(phase, exponent):
     image = packet(Z, X, -phase) / 10.0**exponent
     found = imaging.calibrate(GRID, image, background(Z, X), well(1213.0))
-    assert found.scale == pytest.approx(10.0**exponent, rel=1e-3)
+    assert found.scale == pytest.approx(10.0**exponent, rel=1e-3, abs=0)
     assert found.phase == pytest.approx(phase, abs=0.1)
     np.testing.assert_allclose(found.update, packet(Z, X), atol=0.2)
 
@@ -56,6 +56,26 @@ def test_it_works_in_3d():
     assert (found.scale, found.phase) == pytest.approx((0.1, -30), rel=1e-3)
 
 
+def test_a_shear_log_calibrates_vs_under_the_ground():
+    ground = 70 + 0.05 * (GRID.x - 1000)
+    air = ground[None] > Z
+    shear = Well(x=1200.0, depth=GRID.z, vs=background(GRID.z, 1200) + packet(GRID.z, 1200))
+    model = {"density": 0 * Z + 1900, "vs": np.where(air, np.nan, background(Z, X))}
+    image = np.ma.array(packet(Z, X, -60) / 4, mask=air)
+    found = imaging.calibrate(GRID, image, model, shear, parameter="vs", surface=ground)
+    assert (found.scale, found.phase) == pytest.approx((4, 60), rel=1e-3)
+    assert not found.update[air].any()
+    with pytest.raises(ValueError, match="parameter="):
+        imaging.calibrate(GRID, image, model, shear)
+
+
+def test_other_containers_give_what_plain_arrays_do():
+    image, model = packet(Z, X, 40), background(Z, X)
+    plain = imaging.calibrate(GRID, image, model, well(1213.0))
+    other = imaging.calibrate(GRID, image.tolist(), model.astype(">f8"), well(1213.0))
+    np.testing.assert_array_equal(other.update, plain.update)
+
+
 def test_a_blank_image_changes_nothing():
     assert not imaging.calibrate(GRID, 0 * Z, background(Z, X), well(1213.0)).update.any()
 
@@ -65,6 +85,7 @@ def test_a_blank_image_changes_nothing():
     [
         (Z.T, well(1213.0), "transposed"),
         (Z * np.nan, well(1213.0), "image holds NaN"),
+        (np.ma.masked_greater(Z, 600), well(1213.0), "masked"),
         (Z, well(13.0), "outside the grid"),
         (Z, well(1213.0, np.array([100.0, 101.0])), "at least 3"),
     ],
