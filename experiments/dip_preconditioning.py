@@ -1,9 +1,10 @@
 """Preconditioning along the dips of an RTM image: Guitton and Ayeni (2011).
 
-Inverts Marmousi from many shots and from four, and a salt model with multiples that stands in for
-the paper's field data: each with and without the smoother.
+Inverts Marmousi from four shots with no smoother, with the published one and with ours, and from
+all shots with none. A salt model with multiples stands in for the paper's field data.
 """
 
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -13,32 +14,63 @@ import typer
 import jaxfwi as fwi
 from jaxfwi import preconditioners
 
-# Grid spacing (m), the wavelet's peak (Hz), shots, iterations in each band.
-MARMOUSI = {"quick": (48.0, 4.0, 12, 7), "paper": (24.0, 8.0, 184, 25)}
-SALT = {"quick": (60.0, 3.2, 8, 6), "paper": (25.0, 6.0, 54, 25)}
+# Grid spacing (m), the wavelet's peak (Hz), shots; iterations in a band for four shots and for all.
+MARMOUSI = {
+    "quick": (48.0, 4.0, 12, 7, (7, 7, 7, 7)),
+    "paper": (24.0, 8.0, 184, 25, (25, 15, 5, 3)),
+}
+SALT = (60.0, 3.2, 8, 6)
 LENGTH = 150.0  # m; the paper gives none.
+# Ours, chosen on other models: the length in each band, m, which shrinks with the wavelength.
+LENGTHS = (300.0, 150.0, 100.0, 75.0)
 
 
-def compare(solver, observed, start, water, smoother, stages, out):
-    """Invert with depth scaling alone, and with the smoother too."""
+def invert(solver, observed, start, water, stages, out, smoother=None):
+    """Invert with depth scaling, after the smoother if there is one."""
     depth = preconditioners.depth(solver.grid)
-    operators = {"plain": depth, "dips": preconditioners.chain(smoother, depth)}
-    return {
-        f"{out.name}, {name}": fwi.invert(
-            solver,
-            observed,
-            start,
-            stages=stages,
-            preconditioner=operator,
-            bounds=(1400.0, solver.max_velocity),
-            fixed=water,
-            output=out / name,
-        )
-        for name, operator in operators.items()
-    }
+    return fwi.invert(
+        solver,
+        observed,
+        start,
+        stages=stages,
+        preconditioner=preconditioners.chain(smoother, depth) if smoother else depth,
+        bounds=(1400.0, solver.max_velocity),
+        fixed=water,
+        output=out,
+    )
 
 
-def marmousi(spacing, frequency, shots, iterations, out):
+def by_band(many, observed, water, dips, bands, iterations):
+    """Ours: new dips and a shorter length in each band, and no smoother for the last iterations."""
+    grid, survey = many.grid, many.survey
+    depth = preconditioners.depth(grid)
+    every = max(1, len(survey) // 46)  # An image for dips needs no more shots than that.
+    sources = fwi.points(x=survey.sources.x[::every], z=10)
+    some = many.replace(survey=fwi.Survey(sources, survey.receivers[0], survey.wavelet, survey.dt))
+
+    def steered(dips, length):
+        smoother = preconditioners.along_dips(grid, dips, length=length * ~water)
+        return {"preconditioner": preconditioners.chain(smoother, depth)}
+
+    def anew(length, solver, model):
+        # The model's own reflections would be subtracted from the data, and so from the image.
+        smooth = np.where(water, model, fwi.priors.smooth(grid, model, 60.0))
+        image = fwi.imaging.migrate(some, smooth, observed[::every])
+        return steered(fwi.imaging.dips(grid, image), length)
+
+    free = iterations // 3
+    counts = (iterations, iterations, iterations - free)
+    return [
+        fwi.Stage(iterations, band=bands[0], **steered(dips, LENGTHS[0])),
+        *(
+            fwi.Stage(count, band=band, rebuild=partial(anew, length))
+            for count, band, length in zip(counts, bands[1:], LENGTHS[1:], strict=True)
+        ),
+        fwi.Stage(free, band=bands[-1]),
+    ]
+
+
+def marmousi(spacing, frequency, shots, iterations, with_all, out):
     true, grid = fwi.datasets.marmousi(spacing, water=250.0)
     water = true <= 1500
     start = np.where(water, true, fwi.priors.smooth(grid, true, 250.0))
@@ -59,9 +91,22 @@ def marmousi(spacing, frequency, shots, iterations, out):
     smoother = preconditioners.along_dips(grid, dips, length=LENGTH * ~water)
     texture = smoother(np.random.default_rng(0).normal(size=grid.shape))
 
-    stages = [fwi.Stage(iterations, band=(None, n * frequency / 2)) for n in (1, 2, 3, 4)]
-    runs = compare(four, sparse, start, water, smoother, stages, out / "four_shots")
-    runs |= compare(many, observed, start, water, smoother, stages, out / "many_shots")
+    bands = [(None, n * frequency / 2) for n in (1, 2, 3, 4)]
+    stages = [fwi.Stage(iterations, band=band) for band in bands]
+    ours = by_band(many, observed, water, dips, bands, iterations)
+    from_four = partial(invert, four, sparse, start, water)
+    # Two low bands on coarser grids, at just over four cells to the shortest wave.
+    cells = (365 / bands[0][1], 365 / bands[1][1], None, None)
+    coarse = [
+        fwi.Stage(count, band=band, spacing=cell)
+        for count, band, cell in zip(with_all, bands, cells, strict=True)
+    ]
+    runs = {
+        "4 shots, plain": from_four(stages, out / "plain"),
+        "4 shots, published": from_four(stages, out / "published", smoother),
+        "4 shots, by band": from_four(ours, out / "by_band"),
+        f"{shots} shots, plain": invert(many, observed, start, water, coarse, out / "all_shots"),
+    }
 
     second = fwi.misfits.weighted(fwi.misfits.least_squares, fwi.misfits.bandpass(None, frequency))
     gradient = fwi.data_gradient(four, start, sparse, misfit=second)[1] * ~water
@@ -109,7 +154,10 @@ def salt(spacing, frequency, shots, iterations, out):
     bands = [(None, n * frequency * 2 / 3) for n in (1, 2, 3)]
     stages = [fwi.Stage(iterations, band=band) for band in bands]
     stages.append(fwi.Stage(3, band=bands[-1], preconditioner=preconditioners.depth(grid)))
-    runs = compare(solver, observed, start, water, smoother, stages, out / "salt")
+    runs = {
+        name: invert(solver, observed, start, water, stages, out / "salt" / name, operator)
+        for name, operator in {"plain": None, "dips": smoother}.items()
+    }
 
     models = {"start": start} | runs
     fwi.plot.models(grid, models, truth=true, limits=(1500, 3000), columns=2).savefig(
@@ -124,7 +172,7 @@ def main(
     preset: Literal["quick", "paper"] = "quick", out: Path = Path("out/dip_preconditioning")
 ) -> None:
     marmousi(*MARMOUSI[preset], out)
-    salt(*SALT[preset], out)
+    salt(*SALT, out)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import jaxfwi as fwi
 from jaxfwi import preconditioners
 
 # Grid spacing (m), shot spacing (m), iterations in each band.
-PRESETS = {"quick": (37.5, 950.0, 6), "paper": (25.0, 250.0, 20)}
+PRESETS = {"quick": (37.5, 950.0, 6), "paper": (25.0, 250.0, 10)}
 SNR, WIDTH = 0.0, 200.0  # dB and m; the paper gives neither.
 
 

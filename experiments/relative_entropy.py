@@ -1,7 +1,8 @@
 """Relative entropy to a prior from two wells, on Marmousi: Cruz, de Araújo and da Silva (2019).
 
 Compares plain inversion, the prior used as the start, and the entropy penalty with the published
-weight (μ = 1) and with a fading one: on clean data, at 6 dB, and from a linear gradient.
+weight (μ = 1) and with a small one that fades, everywhere or only near the wells: on clean data,
+at 6 dB, and from a linear gradient.
 """
 
 from pathlib import Path
@@ -13,7 +14,9 @@ import typer
 import jaxfwi as fwi
 
 # Spacing (m), the wavelet's peak (Hz), the start's smoothing (m), iterations.
-PRESETS = {"quick": (40.0, 4.8, 400.0, 50), "paper": (24.0, 8.0, 240.0, 200)}
+PRESETS = {"quick": (40.0, 4.8, 400.0, 50), "paper": (24.0, 8.0, 240.0, 50)}
+# Ours, chosen on other models: μ, its half-life (iterations) and the reach from a well (m).
+MU, HALF_LIFE, REACH = 0.05, 5.0, 300.0
 
 
 def main(
@@ -21,7 +24,7 @@ def main(
 ) -> None:
     spacing, frequency, smoothing, iterations = PRESETS[preset]
     true, grid = fwi.datasets.marmousi(spacing)
-    dt = spacing / 4000
+    dt = 0.1 / frequency
     survey = fwi.Survey(
         sources=fwi.points(x=276 + 540 * np.arange(17), z=48),
         receivers=fwi.points(x=grid.x, z=24),
@@ -36,40 +39,48 @@ def main(
     prior = fwi.priors.interpolate(grid, wells, smoothing=24.0)
     smooth = fwi.priors.smooth(grid, true, smoothing)
     linear = np.linspace(np.full(len(grid.x), 1500.0), 4000.0, len(grid.z), dtype=np.float32)
+    aside = np.min([np.abs(grid.x - well.x) for well in wells], axis=0)[None]
 
-    def invert(name, observed, start, schedule=None):
-        entropy = fwi.penalties.relative_entropy(prior)
+    def entropy(mu, half_life, weights=1.0):
+        penalty = fwi.penalties.relative_entropy(prior, weights=weights)
+        return {"entropy": fwi.Penalty(penalty, schedule=fwi.schedules.balance(mu, half_life))}
+
+    def invert(name, observed, start, penalties=None):
         return fwi.invert(
             solver,
             observed,
             start,
-            penalties={"entropy": fwi.Penalty(entropy, schedule=schedule)} if schedule else None,
+            penalties=penalties,
             stages=[fwi.Stage(iterations)],
             preconditioner=fwi.preconditioners.depth(grid),
             bounds=(1400.0, 5600.0),
             output=out / name,
         )
 
-    schedules = {
+    methods = {
         "plain": None,
-        "entropy_published": fwi.schedules.balance(1.0, half_life=None),
-        "entropy_fading": fwi.schedules.balance(),
+        "published": entropy(1.0, None),
+        "fading": entropy(MU, HALF_LIFE),
+        "fading_near_wells": entropy(MU, HALF_LIFE, np.exp(-0.5 * (aside / REACH) ** 2)),
     }
     starts = {"smooth": smooth, "prior": prior, "linear": linear}
     scored = dict(starts)
-    cases = {"clean": (clean, smooth), "noisy": (noisy, smooth), "linear": (clean, linear)}
-    for case, (observed, start) in cases.items():
-        runs = {n: invert(f"{case}/{n}", observed, start, s) for n, s in schedules.items()}
-        if start is smooth:
+    cases = {
+        "clean": (clean, smooth, methods),
+        "noisy": (noisy, smooth, methods),
+        "linear": (clean, linear, ["published"]),
+    }
+    for case, (observed, start, names) in cases.items():
+        runs = {name: invert(f"{case}/{name}", observed, start, methods[name]) for name in names}
+        if case == "clean":
             runs["prior_as_start"] = invert(f"{case}/prior_as_start", observed, prior)
-        figure = fwi.plot.models(grid, {"start": start} | runs, truth=true, wells=wells, columns=2)
+        figure = fwi.plot.models(grid, runs, truth=true, wells=wells, columns=2)
         figure.savefig(out / f"{case}_models.png")
         fwi.plot.convergence(runs).savefig(out / f"{case}_convergence.png")
         scored |= {f"{case}/{name}": run for name, run in runs.items()}
 
     fwi.plot.models(grid, starts, truth=true, wells=wells, columns=2).savefig(out / "starts.png")
-    near = np.any([np.abs(grid.x - well.x) < 500 for well in wells], axis=0)
-    regions = {"deep": grid.z[:, None] > 1500, "near_wells": near[None]}
+    regions = {"deep": grid.z[:, None] > 1500, "near_wells": aside < 500}
     fwi.datasets.write_scores(out / "scores.csv", true, scored, regions)
 
 

@@ -1,7 +1,7 @@
 """Migration calibrated at a well, on Marmousi: Margrave, Ferguson and Hogan (CREWES).
 
-Runs the cycle of modelling, migration, calibration and update with PSPI and with RTM, and L-BFGS
-over the same frequencies for about as many passes over the shots.
+Runs the cycle of modelling, PSPI migration, calibration and update as published, and from a lower
+band with a line search; the latter with RTM too; and L-BFGS over the same frequencies.
 """
 
 from pathlib import Path
@@ -12,55 +12,60 @@ import typer
 
 import jaxfwi as fwi
 
-# Grid and receiver spacing (m), order in space, the wavelet's peak (Hz), shots, iterations.
-PRESETS = {"quick": (30.0, 4, 6.4, 14, 11), "paper": (25 / 3, 2, 15.0, 40, 22)}
+# Grid and receiver spacing (m), the wavelet's peak and the last band's top (Hz), shots, iterations.
+PRESETS = {"quick": (30.0, 30.0, 6.4, 12.8, 14, 11), "paper": (50 / 3, 25 / 3, 10.0, 20.0, 40, 22)}
+# The top of the first band, Hz: the paper's, and ours, which was chosen on other models.
+PUBLISHED, LOWER = 5.0, 2.1
 
 
 def main(
     preset: Literal["quick", "paper"] = "quick", out: Path = Path("out/well_calibration")
 ) -> None:
-    spacing, order, frequency, shots, iterations = PRESETS[preset]
+    spacing, interval, frequency, last, shots, iterations = PRESETS[preset]
     true, grid = fwi.datasets.marmousi(spacing)
     start = fwi.priors.smooth(grid, true, 600.0)
     logged = grid.z[(grid.z >= 500) & (grid.z <= 2500)]
     well = fwi.datasets.log_well(grid, true, x=6000.0, depth=logged, name="Well")
     sources, dt = np.linspace(4000, 7900, shots), 0.1 / frequency
-    spreads = [np.arange(x - 2000, min(x + 2001, grid.x[-1]), spacing) for x in sources]
+    spreads = [np.arange(x - 2000, min(x + 2001, grid.x[-1]), interval) for x in sources]
     survey = fwi.Survey(
         sources=fwi.points(x=sources, z=10),
         receivers=[fwi.points(x=spread, z=10) for spread in spreads],
         wavelet=fwi.ricker(frequency, dt, duration=3.2),
         dt=dt,
     )
-    solver = fwi.Acoustic(grid, survey, max_velocity=5600.0, order=order, aperture=200.0)
+    solver = fwi.Acoustic(grid, survey, max_velocity=5600.0, aperture=200.0)
     observed = solver(true)
 
+    def bands(first, count, each=None):
+        return [fwi.Stage(each, band=(None, top)) for top in np.geomspace(first, last, count)]
+
     # A second update in one band finds nothing more at the well, so each has a band of its own.
-    tops = np.geomspace(frequency / 3, 2 * frequency, iterations)
-    bounds, stages = (1400.0, 5600.0), [fwi.Stage(1, band=(None, top)) for top in tops]
-    depth = fwi.preconditioners.depth(grid)
-    cycles = {"pspi": ("pspi", depth), "pspi_no_gain": ("pspi", None), "rtm": ("rtm", depth)}
+    cycles = {
+        "published": {"method": "pspi", "stages": bands(PUBLISHED, iterations, 1)},
+        "ours": {"method": "pspi", "stages": bands(LOWER, iterations, 1), "line_search": True},
+    }
+    cycles["ours_rtm"] = cycles["ours"] | {"method": "rtm"}
+    bounds = (1400.0, 5600.0)
     runs = {
         name: fwi.invert_by_migration(
-            solver, observed, start, well, method=method, preconditioner=gain,
-            stages=stages, bounds=bounds, output=out / name,
+            solver, observed, start, well, bounds=bounds, output=out / name, **settings
         )
-        for name, (method, gain) in cycles.items()
-    }  # fmt: skip
-    budget = runs["pspi"].evaluations
+        for name, settings in cycles.items()
+    }
     runs["lbfgs"] = fwi.invert(
         solver,
         observed,
         start,
-        preconditioner=depth,
-        stages=[fwi.Stage(band=(None, top)) for top in np.geomspace(tops[0], tops[-1], 4)],
-        iterations=budget - 6,  # Each band, and now and then a line search, takes one more.
+        preconditioner=fwi.preconditioners.depth(grid),
+        stages=bands(LOWER, 4),
+        iterations=iterations,
         bounds=bounds,
         output=out / "lbfgs",
     )
 
-    image, _ = fwi.imaging.migrate_residual(solver, start, observed, "pspi", band=stages[0].band)
-    first = start + fwi.imaging.calibrate(grid, depth(image), start, well).update
+    image, _ = fwi.imaging.migrate_residual(solver, start, observed, "pspi", band=(None, PUBLISHED))
+    first = start + fwi.imaging.calibrate(grid, image, start, well).update
     begun = {"start": start, "first update": first}
     models = {"start": start} | runs
     blind = [fwi.datasets.log_well(grid, true, x=x) for x in (4500.0, 7500.0)]
@@ -79,7 +84,7 @@ def main(
         "near_well": above & (aside <= 250),
         "away_from_well": above & (aside > 1000) & (aside <= 2000),
     }
-    fwi.datasets.write_scores(out / "scores.csv", true, models, regions)
+    fwi.datasets.write_scores(out / "scores.csv", true, begun | models, regions)
 
 
 if __name__ == "__main__":
