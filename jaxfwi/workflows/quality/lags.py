@@ -89,11 +89,13 @@ def waveform_lag(late: np.ndarray, early: np.ndarray, samples: int) -> tuple[flo
     return (at + samples) % (2 * samples) - samples + float(between), float(top)
 
 
-def transit(onsets: np.ndarray) -> float:
-    """About how long a wave takes to the nearest receiver, in samples; infinite if unknown."""
+def extrapolated(onsets: np.ndarray) -> tuple[float, float]:
+    """The onset at the source, and the time from there to the nearest receiver; NaN if unknown."""
     if onsets.shape[1] < 2:
-        return np.inf
-    return float(onsets[0, 0] * abs(np.polyfit(onsets[0] - onsets[0, 0], onsets[1], 1)[0]))
+        return np.nan, np.nan
+    distances, times = onsets[:, :3]
+    slope, first = np.polyfit(distances - distances[0], times, 1)
+    return float(first - slope * distances[0]), float(abs(slope) * distances[0])
 
 
 def onset_lag(late: np.ndarray, early: np.ndarray) -> float:

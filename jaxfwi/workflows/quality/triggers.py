@@ -16,12 +16,14 @@ from scipy.spatial import KDTree
 from ...survey import Survey
 from .band import Band
 from .channels import spread_of
-from .lags import Gather, onset_lag, transit, waveform_lag
+from .lags import Gather, extrapolated, onset_lag, waveform_lag
 
 _PARTNERS = 10
 _LEAST_PERIODS = 0.1
 _LEAST_CORRELATION = 0.6
-_GROUND = 0.3
+# The share of the time to the nearest receiver that the ground may add: at a force, which acts on
+# the loosest soil, and at a pressure source, which is in water or buried.
+_AT_FORCE, _AT_PRESSURE = 0.6, 0.25
 
 
 class Trigger(NamedTuple):
@@ -57,7 +59,7 @@ def triggers(
         trusted: The shots with which any shot may be compared.
     """
     partners = _partners(survey, trusted)
-    by_waveform, by_onset, reciprocal, transits = _lags(survey, read, band, partners)
+    by_waveform, by_onset, reciprocal, origins = _lags(survey, read, band, partners)
     least = max(_LEAST_PERIODS * band.period, 1.0)
     waveforms, onsets = (_delays(lags, trusted, least) for lags in (by_waveform, by_onset))
     usual = [_usual(delays, trusted) for delays in (waveforms, onsets)]
@@ -68,17 +70,24 @@ def triggers(
         # Errors of reciprocal pairs are independent, and average out; the ground's effect does not.
         wave = _with_error(waveforms.get(shot), usual[0], exact)
         start = _with_error(onsets.get(shot), usual[1], False)
-        if verdict := _verdict(wave, start, exact, least):
-            told = {"reciprocity" if exact else "neighbouring shots": wave, "onsets": start}
-            evidence = ", ".join(
-                f"{round(delay.value) * survey.dt * 1e3:+.4g} ms by {how}"
-                for how, delay in told.items()
-                if delay.partners
-            )
-            samples, clear = verdict
-            # Without reciprocity, a small delay may be a patch of slow ground under the source.
-            clear &= exact or abs(samples) > _GROUND * transits[shot]
-            found.append(Trigger(shot, samples, evidence, bool(clear)))
+        if not (verdict := _verdict(wave, start, exact, least)):
+            continue
+        samples, clear = verdict
+        origin, transit = origins[shot]
+        # Without reciprocity, a small delay may be a patch of slow ground under the source. Unlike
+        # a trigger's, that delay shrinks towards the source.
+        if not exact and not abs(samples) > transit:
+            if (origin - np.median(origins[partners[shot], 0])) / samples < 0.5:
+                continue
+            share = _AT_PRESSURE if survey.sources.component[shot] == "p" else _AT_FORCE
+            clear &= abs(samples) > share * transit
+        told = {"reciprocity" if exact else "neighbouring shots": wave, "onsets": start}
+        evidence = ", ".join(
+            f"{round(delay.value) * survey.dt * 1e3:+.4g} ms by {how}"
+            for how, delay in told.items()
+            if delay.partners
+        )
+        found.append(Trigger(shot, samples, evidence, bool(clear)))
     return found
 
 
@@ -132,11 +141,11 @@ def _lags(
     read: Callable[[int], tuple[np.ndarray, np.ndarray]],
     band: Band,
     partners: list[list[int]],
-) -> tuple[_Lags, _Lags, set[int], dict[int, float]]:
+) -> tuple[_Lags, _Lags, set[int], np.ndarray]:
     """Compare each shot with its partners.
 
-    Returns the lags by waveform and by onset, the shots whose waveforms were reciprocal, and the
-    time from each source to its nearest receiver.
+    Returns the lags by waveform and by onset, the shots whose waveforms were reciprocal, and
+    what `extrapolated` gives for each shot.
     """
     linked = [set(own) for own in partners]
     for shot, others in enumerate(partners):
@@ -180,7 +189,8 @@ def _lags(
         by_waveform[shot] = exact if len(exact) >= 3 else {k: v[0] for k, v in measured.items()}
         behind = {other: onset_lag(onsets[shot], onsets[other]) for other in own_partners}
         by_onset[shot] = {other: lag for other, lag in behind.items() if np.isfinite(lag)}
-    return by_waveform, by_onset, reciprocal, {shot: transit(onsets[shot]) for shot in onsets}
+    origins = np.array([extrapolated(onsets[shot]) for shot in range(len(survey))])
+    return by_waveform, by_onset, reciprocal, origins
 
 
 def _delays(lags: _Lags, trusted: Sequence[int], least: float) -> dict[int, _Delay]:
