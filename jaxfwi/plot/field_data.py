@@ -70,7 +70,7 @@ def shot_match(
     geometry = survey.shot(shot)._replace(live=np.pad(live, padding))
     p, o = (apply_weights(chosen, _on_device(each, live, padding), geometry) for each in both)
     made, seen = (np.asarray(each)[: len(live)] for each in misfits.matched(p, o, geometry))
-    live = seen.any(axis=1)
+    live = np.count_nonzero(seen, axis=1) > 0
     component = str(receivers.component[0]) if component is None else component
     if not (drawn := live & (receivers.component == component)).any():
         raise ValueError(

@@ -185,6 +185,14 @@ def test_a_trigger_is_found_without_reciprocal_traces():
     assert (finding.shot, finding.shift, finding.clear) == (4, 0.018, True)
 
 
+def test_without_reciprocity_a_delay_that_soil_could_cause_is_only_listed():
+    x = 4.0 * np.arange(9)
+    spreads = [fwi.points(x=each + 16 + STATIONS[:16], z=0) for each in x]
+    survey, data = recorded(fwi.points(x=x, z=0), spreads)
+    data[4] = late(data[4], 3)
+    assert found(quality_control(survey, data)) == {("trigger", 4, None, "listed")}
+
+
 def test_slow_ground_under_one_shot_is_no_trigger():
     survey, data = line()
     # A static delays all that starts or ends at its station.

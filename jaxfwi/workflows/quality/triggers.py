@@ -21,9 +21,9 @@ from .lags import Gather, extrapolated, onset_lag, waveform_lag
 _PARTNERS = 10
 _LEAST_PERIODS = 0.1
 _LEAST_CORRELATION = 0.6
-# The share of the time to the nearest receiver that the ground may add: at a force, which acts on
-# the loosest soil, and at a pressure source, which is in water or buried.
-_AT_FORCE, _AT_PRESSURE = 0.6, 0.25
+# The share of the time to the nearest receiver that the ground may add: in loose soil, which is
+# slower than _SOIL m/s, and in water or rock.
+_IN_SOIL, _ELSEWHERE, _SOIL = 0.6, 0.25, 1200.0
 
 
 class Trigger(NamedTuple):
@@ -79,8 +79,9 @@ def triggers(
         if not exact and not abs(samples) > transit:
             if (origin - np.median(origins[partners[shot], 0])) / samples < 0.5:
                 continue
-            share = _AT_PRESSURE if survey.sources.component[shot] == "p" else _AT_FORCE
-            clear &= abs(samples) > share * transit
+            nearest = spread_of(survey, shot).distances.min()
+            soil = nearest < _SOIL * transit * survey.dt
+            clear &= abs(samples) > (_IN_SOIL if soil else _ELSEWHERE) * transit
         told = {"reciprocity" if exact else "neighbouring shots": wave, "onsets": start}
         evidence = ", ".join(
             f"{round(delay.value) * survey.dt * 1e3:+.4g} ms by {how}"
