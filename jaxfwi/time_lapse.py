@@ -1,7 +1,7 @@
 """What changed in the ground between a baseline survey and a monitor survey."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -9,17 +9,21 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from . import netcdf, penalties, preconditioners
-from .grid import Grid
-from .inversion import Penalty, Result, Stage, auto_stages, invert
-from .inversion.folder import store
-from .inversion.models import Model, fields
-from .survey import Survey
-from .wave import Acoustic, records
+from .arrays import as_array
+from .inversion import Penalty, Result, Stage, invert
+from .inversion.automatic import planned
+from .inversion.folder import recalled, store
+from .inversion.held_out import only, split
+from .inversion.sources import with_wavelet
+from .model import Model, first_field
+from .survey import COMPONENTS, Survey
+from .wave import Solver, records
 
 Method = Literal["double_difference", "sequential", "parallel"]
 
 # The change that the prior expects in the reservoir, as a fraction of the velocity.
 _EXPECTED = 0.05
+_INHERITED = "smoothing of the baseline"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +40,17 @@ class TimeLapse:
 
     @property
     def change(self) -> np.ndarray:
-        """The monitor's velocity less the baseline's, m/s."""
+        """The monitor's first parameter, such as velocity, less the baseline's."""
         if self.monitor is None:
             raise ValueError(
                 "The baseline was interrupted, so there is no monitor yet. With `output`, the "
                 "same call resumes the run."
             )
-        return fields(self.monitor.model)["velocity"] - fields(self.baseline.model)["velocity"]
+        return _first(self.monitor) - _first(self.baseline)
 
 
 def invert_time_lapse(
-    solver: Acoustic,
+    solver: Solver,
     baseline: Any,
     monitor: Any,
     start: Model | Result,
@@ -55,7 +59,7 @@ def invert_time_lapse(
     reservoir: Any = None,
     leak: float = 0.05,
     ratio: float = 0.002,
-    monitor_solver: Acoustic | None = None,
+    monitor_solver: Solver | None = None,
     monitor_options: Mapping[str, Any] | None = None,
     output: str | PathLike | None = None,
     **options: Any,
@@ -87,7 +91,7 @@ def invert_time_lapse(
     _check(method, solver, later, reservoir)
     for survey, data in ((solver.survey, baseline), (later.survey, monitor)):
         records.check(survey, data)
-    scale = None if reservoir is None else _scale(solver.grid, reservoir, leak, ratio)
+    scale = None if reservoir is None else _scale(solver, reservoir, leak, ratio)
     folder = None if output is None else Path(output).expanduser()
 
     if isinstance(start, Result):
@@ -99,33 +103,44 @@ def invert_time_lapse(
             return TimeLapse(first, None)
 
     repeated = method == "double_difference" or (method == "sequential" and later is solver)
-    if repeated and not np.array_equal(first.wavelet, later.survey.wavelet):
-        later = later.replace(survey=later.survey.replace(wavelet=first.wavelet))
+    if repeated:
+        later = with_wavelet(later, first.wavelet)
     if method == "double_difference":
         monitor = _composite(later, first.model, baseline, monitor)
     if method != "parallel":
-        if options.get("stages") == "auto":
-            weights = options.get("weights", ())
-            options["stages"] = auto_stages(solver, baseline, first.start, weights=weights)
-        options = _last_stage(options, estimate=method == "sequential")
-    options = options | dict(monitor_options or {})
+        options = _following(solver, baseline, first, folder, options, method == "sequential")
+    own = dict(monitor_options or {})
+    choices = {**(options.get("choices") or {}), **(own.get("choices") or {})}
+    options = options | own | {"choices": choices}
     if scale is not None:
-        options = _confined(options, fields(first.model)["velocity"], scale, ratio)
+        options = _confined(options, first, scale, ratio)
     origin = first.start if method == "parallel" else first.model
     second = invert(later, monitor, origin, output=folder and folder / "monitor", **options)
 
     lapse = TimeLapse(first, second)
     if folder:
-        content = netcdf.encode(second.grid, {"change": lapse.change}, {"change": "m/s"})
+        unit = second.parameters[0].unit
+        content = netcdf.encode(
+            second.grid, {"change": lapse.change}, {"change": unit}, second.surface
+        )
         store(folder / "change.nc", content)
     return lapse
 
 
-def _check(method: str, solver: Acoustic, later: Acoustic, reservoir: Any) -> None:
+def _first(result: Result) -> np.ndarray:
+    return np.asarray(first_field(result.model, result.parameters))
+
+
+def _check(method: str, solver: Solver, later: Solver, reservoir: Any) -> None:
     if method not in get_args(Method):
         raise ValueError(f"method is {method!r}; expected one of {get_args(Method)}.")
     if later.grid != solver.grid:
         raise ValueError(f"The monitor's solver has {later.grid}; expected {solver.grid}.")
+    if later.parameters != solver.parameters or not np.array_equal(later.air, solver.air):
+        raise ValueError(
+            "The monitor's solver has another equation or another surface than the baseline's, so "
+            "their models cannot be compared. Give both the same."
+        )
     if method == "parallel" and reservoir is not None:
         raise ValueError(
             "A reservoir confines the change from the baseline's model, which the parallel method "
@@ -137,19 +152,22 @@ def _check(method: str, solver: Acoustic, later: Acoustic, reservoir: Any) -> No
     ):
         raise ValueError(
             "The double difference subtracts one survey's traces from the other's, but their "
-            "positions, sampling or wavelets differ. Use method='sequential'."
+            "positions, components, sampling or wavelets differ. Use method='sequential'."
         )
 
 
 def _layout(survey: Survey) -> list[np.ndarray]:
-    positions = np.concatenate([part.coordinates for part in (survey.sources, *survey.receivers)])
-    return [positions, survey.times, survey.wavelet]
+    stations = survey.sources, *survey.receivers
+    positions = np.concatenate([part.coordinates for part in stations])
+    components = np.searchsorted(COMPONENTS, np.concatenate([part.component for part in stations]))
+    return [positions, components, survey.times, survey.wavelet]
 
 
-def _scale(grid: Grid, reservoir: Any, leak: float, ratio: float) -> np.ndarray:
+def _scale(solver: Solver, reservoir: Any, leak: float, ratio: float) -> np.ndarray:
     """The prior's σ, as a fraction of that in the reservoir."""
-    grid.check(reservoir, "reservoir")
-    inside = np.asarray(reservoir, float)
+    inside = as_array(reservoir, "reservoir", float)
+    solver.grid.check(inside, "reservoir")
+    inside = np.where(solver.air, 0, inside)
     if not (inside.min() >= 0 and 0 < inside.max() <= 1):
         raise ValueError(
             f"The reservoir runs from {inside.min():g} to {inside.max():g}; expected a mask with "
@@ -160,10 +178,10 @@ def _scale(grid: Grid, reservoir: Any, leak: float, ratio: float) -> np.ndarray:
             f"leak is {leak} and ratio is {ratio}; expected a leak from 0 to 1, and a finite "
             "ratio of zero or more."
         )
-    return leak + (1 - leak) * inside
+    return (leak + (1 - leak) * inside) * ~solver.air
 
 
-def _composite(solver: Acoustic, model: Model, baseline: Any, monitor: Any) -> np.ndarray:
+def _composite(solver: Solver, model: Model, baseline: Any, monitor: Any) -> np.ndarray:
     """solver(model) + monitor − baseline. A trace that is dead in either survey is dead in it."""
     data = np.array(solver(model))
     for number, traces in enumerate(data):
@@ -175,29 +193,45 @@ def _composite(solver: Acoustic, model: Model, baseline: Any, monitor: Any) -> n
     return data
 
 
-def _last_stage(options: dict[str, Any], estimate: bool) -> dict[str, Any]:
-    """The options for one more stage like the last, without the baseline's penalties.
+def _following(
+    solver: Solver,
+    baseline: Any,
+    first: Result,
+    folder: Path | None,
+    options: dict[str, Any],
+    estimate: bool,
+) -> dict[str, Any]:
+    """The options for one more stage like the last, without the baseline's penalties or wells.
 
     Those would go on moving the model where nothing has changed, as a return to low bands would.
     """
-    stages = options.get("stages")
+    stored, stages = recalled(folder and folder / "monitor"), options.get("stages")
+    # A monitor run of format 1 began without the stage's smoothing, and must go on so.
+    unsmoothed = stored is not None and _INHERITED not in stored.result.choices
+    if stages == "auto":
+        held = split(solver.survey, first.blind, first.validation)
+        data = only(solver.survey, baseline, held.fitted)
+        run = stored if unsmoothed else recalled(folder and folder / "baseline")
+        given = {name: options[name] for name in ("weights", "misfit") if name in options}
+        stages, _ = planned(run, solver, data, first.start, **given)
     last = stages[-1] if stages else Stage()
     names = ("weights", "misfit", "preconditioner", "estimate_source", "tolerance")
-    options = options | {
+    options = {name: value for name, value in options.items() if name != "wells"} | {
         name: getattr(last, name) for name in names if getattr(last, name) is not ...
     }
-    steps = ("band", "spacing", "illumination", "relative", "smoothing")
-    kept = {name: getattr(last, name) for name in (*steps, "depth_scaling", "along_layers")}
+    dropped = (*names, "iterations", "penalties", "regularization", "noise", "start", "rebuild")
+    stage = replace(last, **{name: getattr(Stage(), name) for name in dropped})
     return options | {
-        "stages": [Stage(**kept)],
+        "stages": [replace(stage, smoothing=None) if unsmoothed else stage],
         "iterations": last.iterations or options.get("iterations"),
         "penalties": None,
         "estimate_source": options.get("estimate_source") if estimate else None,
+        "choices": {**(options.get("choices") or {}), **({} if unsmoothed else {_INHERITED: True})},
     }
 
 
 def _confined(
-    options: dict[str, Any], velocity: np.ndarray, scale: np.ndarray, ratio: float
+    options: dict[str, Any], baseline: Result, scale: np.ndarray, ratio: float
 ) -> dict[str, Any]:
     """The options with the prior on the change, as a penalty and as a change of variable."""
     stages = options["stages"] or []
@@ -208,6 +242,7 @@ def _confined(
             "The monitor's stages choose their own penalties or preconditioner, which would undo "
             "the reservoir's prior. Give those in monitor_options, beside the stages."
         )
+    name, velocity = baseline.parameters[0].name, _first(baseline)
     distance = penalties.prior(velocity, np.where(scale > 0, _EXPECTED * scale * velocity, np.inf))
     cells = float(np.sum(scale**2))
     # The 1 moves no minimum, and gives `ratio` something to measure at the start.
@@ -220,7 +255,5 @@ def _confined(
     named = isinstance(given, Mapping)
     return options | {
         "penalties": {**(options["penalties"] or {}), "reservoir": prior},
-        "preconditioner": {**given, "velocity": scaled(given.get("velocity"))}
-        if named
-        else scaled(given),
+        "preconditioner": {**given, name: scaled(given.get(name))} if named else scaled(given),
     }

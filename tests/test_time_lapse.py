@@ -97,3 +97,11 @@ def test_only_the_double_difference_needs_a_repeated_survey(field):
 def test_bad_input_is_named(field, changes, message):
     with pytest.raises(ValueError, match=message):
         field.run(**changes)
+
+
+def test_the_monitor_keeps_the_smoothing_of_the_last_stage(field):
+    def variation(smoothing):
+        change = field.run(stages=[fwi.Stage(1, smoothing=smoothing)]).change
+        return np.std(np.diff(change, axis=1)) / np.std(change)
+
+    assert variation((0.0, 2000.0)) < variation(None) / 10

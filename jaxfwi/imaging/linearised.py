@@ -1,7 +1,7 @@
 """The wave equation linearised about a model: J, Jᵀ, JᵀJ and what is built on them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,31 +11,35 @@ import numpy as np
 from .. import preconditioners
 from ..misfits import Weight
 from ..misfits.weights import apply_weights
+from ..model import Field, Model, fields, first_field, from_fields, plain
 from ..penalties.fields import field
+from ..penalties.ground import below
+from ..shots.reuse import reused
+from ..surface import filled
 from ..survey import Shot
-from ..wave import Acoustic
+from ..wave import Solver
 
 
-def born(solver: Acoustic, model: Any, change: Any, *, shots: Any = None) -> jax.Array:
+def born(solver: Solver, model: Model, change: Any, *, shots: Any = None) -> jax.Array:
     """J change: the first-order change in the data, (shot, receiver, time).
 
     Args:
         solver: Gives the survey.
         model: The background.
-        change: Of the model, m/s. For a dict model, a dict; fields left out do not change.
+        change: Of the first parameter. For a dict model, a dict; fields left out do not change.
         shots: Indices of the shots to model; all by default.
     """
     model = checked(solver, model)
     return solver.map(_scatter, model, _change(solver, model, change), shots=shots)
 
 
-def born_adjoint(solver: Acoustic, model: Any, traces: Any) -> Any:
+def born_adjoint(solver: Solver, model: Model, traces: Any) -> Any:
     """Jᵀ traces, shaped like the model: the exact transpose of `born`."""
     return solver.sum(_gather, checked(solver, model), data=traces)
 
 
 def gauss_newton(
-    solver: Acoustic, model: Any, change: Any, *, weights: Sequence[Weight] = (), traces: Any = None
+    solver: Solver, model: Model, change: Any, *, weights: Sequence[Weight] = (), traces: Any = None
 ) -> Any:
     """Jᵀ WᵀW J change: the Gauss-Newton Hessian of weighted least squares, times `change`.
 
@@ -46,22 +50,23 @@ def gauss_newton(
     return solver.sum(product, model, _change(solver, model, change), data=traces)
 
 
-def illumination(solver: Acoustic, model: Any) -> np.ndarray:
+def illumination(solver: Solver, model: Model) -> np.ndarray:
     """The pseudo-Hessian Σ ∫ (2 / v³)² (∂u/∂t)² dt over the shots, at one propagation a shot.
 
-    It is the source side of the Hessian's diagonal for velocity, up to a constant factor. Pass it
-    to `preconditioners.illumination`. It is float64, since v⁻⁶ takes weak data out of float32.
+    It is the source side of the Hessian's diagonal for the speed v, up to a constant factor, and
+    zero in the air. Pass it to `preconditioners.illumination`. It is float64, since v⁻⁶ takes weak
+    data out of float32.
 
     Shin, Jang and Min (2001).
     """
     model = checked(solver, model)
     energy = np.asarray(solver.sum(_energy, model), np.float64)
-    return 4 * energy / np.asarray(field(model), np.float64) ** 6
+    return 4 * energy * ~solver.air / np.asarray(first_field(model, solver.parameters), float) ** 6
 
 
 def least_squares_migration(
-    solver: Acoustic,
-    model: Any,
+    solver: Solver,
+    model: Model,
     traces: Any,
     *,
     iterations: int = 10,
@@ -69,7 +74,7 @@ def least_squares_migration(
     preconditioner: Callable[[Any], Any] | None = None,
     scattered: bool = False,
 ) -> np.ndarray:
-    """The change of velocity δ, m/s, that minimises ‖W (J δ − (traces − solver(model)))‖².
+    """The change δ of the first parameter that minimises ‖W (J δ − (traces − solver(model)))‖².
 
     Args:
         solver: Gives the survey. Its wavelet must have the gain of the data.
@@ -86,14 +91,15 @@ def least_squares_migration(
     if not (iterations >= 1 and iterations == int(iterations)):
         raise ValueError(f"iterations is {iterations}; expected a whole number, 1 or more.")
     model, weights = checked(solver, model), as_weights(weights)
-    shape, dtype = solver.grid.shape, field(model).dtype
+    first = partial(first_field, parameters=solver.parameters)
+    shape, dtype = solver.grid.shape, first(model).dtype
     side = solver.sum(_descent(weights), model, jnp.asarray(not scattered, dtype), data=traces)
     smooth = preconditioner or preconditioners.illumination(illumination(solver, model))
 
-    def hessian(array: jax.Array) -> jax.Array:
-        return field(gauss_newton(solver, model, array, weights=weights, traces=traces))
+    def hessian(array: jax.Array) -> Field:
+        return first(gauss_newton(solver, model, array, weights=weights, traces=traces))
 
-    def on_vectors(operator: Callable[[jax.Array], jax.Array]) -> LinearOperator:
+    def on_vectors(operator: Callable[[jax.Array], Field]) -> LinearOperator:
         def apply(vector: np.ndarray) -> np.ndarray:
             # Whatever the gain of the data, the operator sees numbers near 1.
             size = np.abs(vector).max() or 1.0
@@ -102,18 +108,17 @@ def least_squares_migration(
 
         return LinearOperator((np.prod(shape),) * 2, apply, dtype=np.float64)
 
-    twice = preconditioners.twice(smooth)
-    side = np.asarray(field(side), np.float64).ravel()
+    twice = preconditioners.twice(below(smooth, solver.air))
+    side = np.asarray(first(side), np.float64).ravel()
     found, _ = cg(on_vectors(hessian), side, maxiter=int(iterations), M=on_vectors(twice))
-    return found.reshape(shape).astype(dtype)
+    return np.where(solver.air, 0, found.reshape(shape)).astype(dtype)
 
 
-def checked(solver: Acoustic, model: Any) -> Any:
-    """The model as floating-point arrays, once the solver has accepted it."""
+def checked(solver: Solver, model: Model) -> Model:
+    """The model as floating-point arrays with the air filled, once the solver has accepted it."""
+    model = plain(model)
     solver.check(model)
-    if isinstance(model, Mapping):
-        return {name: field(model, name) for name in model}
-    return field(model)
+    return jax.tree.map(lambda part: filled(solver.grid, field(part), solver.surface), model)
 
 
 def as_weights(weights: Weight | Sequence[Weight]) -> tuple[Weight, ...]:
@@ -133,16 +138,23 @@ def weigh_back(weights: Sequence[Weight], traces: jax.Array, shot: Shot) -> tupl
     return transpose(weighted)[0], 0.5 * jnp.sum(weighted**2)
 
 
-def _change(solver: Acoustic, model: Any, change: Any) -> Any:
+def _change(solver: Solver, model: Model, change: Any) -> Any:
     """A change with the fields and the precision of the model."""
-    fields = model if isinstance(model, Mapping) else {"velocity": model}
-    given = change if isinstance(change, Mapping) else {"velocity": change}
+    parts, given = (fields(each, solver.parameters) for each in (model, plain(change, "change")))
     for name, array in given.items():
-        if name not in fields:
-            raise ValueError(f"The change has {name!r}, but the model holds only {list(fields)}.")
+        if name not in parts:
+            raise ValueError(f"The change has {name!r}, but the model holds only {list(parts)}.")
         solver.grid.check(array, f"change of {name}")
-    full = {name: jnp.asarray(given.get(name, 0 * m), m.dtype) for name, m in fields.items()}
-    return full if isinstance(model, Mapping) else full["velocity"]
+        if isinstance(array, np.ndarray) and not np.isfinite(array[~solver.air]).all():
+            raise ValueError(
+                f"The change of {name} holds NaN, infinity or masked values; give 0 where nothing "
+                "changes."
+            )
+    full = {
+        name: jnp.where(solver.air, 0, jnp.asarray(given.get(name, 0), part.dtype))
+        for name, part in parts.items()
+    }
+    return from_fields(full, model)
 
 
 # The solver compiles once for each function object, so these are made once for each set of weights.
@@ -161,7 +173,7 @@ def _energy(simulate: Any, _: None, shot: Shot, model: Any) -> jax.Array:
     return simulate.energy(model)
 
 
-@lru_cache(maxsize=16)
+@reused
 def _normal(weights: tuple[Weight, ...]) -> Callable[..., Any]:
     def product(simulate: Any, _: Any, shot: Shot, model: Any, change: Any) -> Any:
         source, _ = weigh_back(weights, simulate.born(model, change), shot)
@@ -170,7 +182,7 @@ def _normal(weights: tuple[Weight, ...]) -> Callable[..., Any]:
     return product
 
 
-@lru_cache(maxsize=16)
+@reused
 def _descent(weights: tuple[Weight, ...]) -> Callable[..., Any]:
     def descent(simulate: Any, traces: jax.Array, shot: Shot, model: Any, gain: jax.Array) -> Any:
         predicted, transpose = jax.vjp(simulate, model)

@@ -1,7 +1,6 @@
 """Pre-stack depth migration, two-way (RTM) or one-way (PSPI)."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from math import prod
 from typing import Any
 
@@ -13,9 +12,11 @@ from scipy.ndimage import gaussian_filter
 from ..misfits import Weight
 from ..misfits.norms import live_only
 from ..misfits.weights import check_band, filtered
-from ..penalties.fields import field
+from ..model import Model, Parameter, first_field
+from ..shots.reuse import reused
+from ..surface import filled
 from ..survey import Shot, Survey
-from ..wave import Acoustic
+from ..wave import Solver
 from .linearised import as_weights, checked, weigh_back
 from .pspi import OneWay
 
@@ -27,34 +28,38 @@ _DIMMEST_IN_ROW = 0.3
 
 
 def migrate(
-    solver: Acoustic, model: Any, traces: Any, method: str = "rtm", weights: Sequence[Weight] = ()
+    solver: Solver, model: Model, traces: Any, method: str = "rtm", weights: Sequence[Weight] = ()
 ) -> np.ndarray:
     """An image of the reflectors: zero-phase, positive where velocity rises downwards, peak 1.
 
     The direct arrival is removed by subtracting the modelled shot, at the gain that fits it best;
     so the data may have any gain, or be muted already. The result of `migrate_residual` is then
     rid of its long wavelengths (backscatter and diving waves) and differentiated along z.
+    It is zero in the air.
 
     Args:
         solver: Gives the grid, the survey and the wavelet.
         model: The migration velocity, best a smooth one.
         traces: The observed data: (shot, receiver, time), or anything that yields shots by index.
         method: "rtm", reverse time; or "pspi", phase shift plus interpolation, which is 2D only
-            and images dips of up to about 60° with waves that go down and come back up.
+            and images dips of up to about 60° with waves that go down and come back up. It
+            takes only acoustic pressure under level ground.
         weights: Data weights, such as `misfits.bandpass` or `misfits.mute`.
     """
+    model, grid = checked(solver, model), solver.grid
     change, _ = _stack(solver, model, traces, method, weights, None, match=True)
-    velocity, spacing = np.asarray(field(model)), np.array(solver.grid.spacing)
+    velocity, spacing = np.asarray(first_field(model, solver.parameters)), np.array(grid.spacing)
     # Reflections lie near twice this wavenumber, and backscatter far below it.
-    wavenumber = 2 * np.pi * _mean_frequency(solver.survey) / np.median(velocity)
-    contrast = change / velocity
+    wavenumber = 2 * np.pi * _mean_frequency(solver.survey) / np.median(velocity[~solver.air])
+    contrast = filled(grid, change / velocity, solver.surface)
     image = np.gradient(contrast - gaussian_filter(contrast, 1 / (wavenumber * spacing)), axis=0)
-    return (image / (np.abs(image).max() or 1.0)).astype(field(model).dtype)
+    image = np.where(solver.air, 0, image)
+    return (image / (np.abs(image).max() or 1.0)).astype(velocity.dtype)
 
 
 def migrate_residual(
-    solver: Acoustic,
-    model: Any,
+    solver: Solver,
+    model: Model,
     traces: Any,
     method: str = "rtm",
     weights: Sequence[Weight] = (),
@@ -75,8 +80,8 @@ def migrate_residual(
 
 
 def _stack(
-    solver: Acoustic,
-    model: Any,
+    solver: Solver,
+    model: Model,
     traces: Any,
     method: str,
     weights: Sequence[Weight],
@@ -89,34 +94,51 @@ def _stack(
         raise ValueError("The survey's wavelet is all zeros, so nothing would be lit.")
     model, weights = checked(solver, model), as_weights(weights)
     one_way = OneWay.plan(solver) if method == "pspi" else None
-    image_shot = _imager(one_way, weights, prod(solver.grid.spacing))
-    sums = solver.sum(image_shot, model, jnp.asarray(match), band, data=traces)
+    image_shot = _imager(one_way, weights, prod(solver.grid.spacing), solver.parameters)
+    # Map coordinates would lose their metres in float32.
+    sources = solver.survey.sources.coordinates - solver.grid.origin
+    sums = solver.sum(image_shot, model, jnp.asarray(match), band, sources, data=traces)
     correlation, energy, misfit = (np.asarray(part, np.float64) for part in sums)
-    floor = _DIMMEST * np.median(energy[energy > 0])
+    floor = _DIMMEST * np.median(energy[(energy > 0) & ~solver.air])
     if one_way:
         floor = floor + _DIMMEST_IN_ROW * energy.mean(axis=1, where=energy.any(0), keepdims=True)
-    image = np.asarray(field(model)) * correlation / (energy + floor)
+    image = np.asarray(first_field(model, solver.parameters)) * correlation / (energy + floor)
+    if solver.surface is not None:  # The top node of a column answers for an uneven share of it.
+        lower = np.minimum(solver.surface + solver.grid.spacing[0], solver.grid.z[-2])
+        image = np.asarray(filled(solver.grid, image, lower))
     # An edge node answers for the whole absorbing layer behind it, which would make it glare.
-    return np.pad(image[(slice(1, -1),) * image.ndim], 1, mode="edge"), float(misfit)
+    image = np.pad(image[(slice(1, -1),) * image.ndim], 1, mode="edge")
+    return np.where(solver.air, 0, image), float(misfit)
 
 
-@lru_cache(maxsize=16)
-def _imager(one_way: OneWay | None, weights: tuple[Weight, ...], cell: float) -> Callable[..., Any]:
+@reused
+def _imager(
+    one_way: OneWay | None,
+    weights: tuple[Weight, ...],
+    cell: float,
+    parameters: Sequence[Parameter],
+) -> Callable[..., Any]:
     """The work on one shot. The solver compiles once for each function object, hence the cache."""
 
     def image_shot(
-        simulate: Any, traces: jax.Array, shot: Shot, model: Any, match: Any, band: Any
+        simulate: Any,
+        traces: jax.Array,
+        shot: Shot,
+        model: Any,
+        match: Any,
+        band: Any,
+        sources: jax.Array,
     ) -> Any:
-        velocity = field(model)
+        velocity = jnp.asarray(first_field(model, parameters))
         predicted, transpose = (simulate(model), None) if one_way else jax.vjp(simulate, model)
         predicted, traces = live_only(predicted, shot), traces.astype(predicted.dtype)
         gain = jnp.where(match, _best_gain(predicted, traces), 1)
         last = [] if band is None else [lambda raw, shot: filtered(raw, shot.dt, *band)]
         source, misfit = weigh_back([*weights, *last], traces - gain * predicted, shot)
         if one_way:
-            return *one_way(velocity, simulate.wavelet, source, shot), misfit
+            return *one_way(velocity, simulate.wavelet, source, shot, sources[shot.number]), misfit
         assert transpose is not None
-        correlation = field(transpose(source)[0]) * velocity**3 / (2 * cell)
+        correlation = first_field(transpose(source)[0], parameters) * velocity**3 / (2 * cell)
         return correlation, simulate.energy(model) / shot.dt, misfit
 
     return image_shot

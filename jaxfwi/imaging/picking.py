@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import as_array
 from ..grid import Grid
 from ..survey import Points, points
 from .plane_waves import dips, section
@@ -34,7 +35,7 @@ def horizons(
     Returns:
         The horizons, greatest summed amplitude first, each with one pick for each column it spans.
     """
-    image = section(grid, image, "Picking")
+    image = section(grid, as_array(image, "image"), "Picking")
     min_length = np.ptp(grid.x) / 10 if min_length is None else min_length
     if not (0 < threshold <= 1 and min_length >= 0 and (count is None or count >= 1)):
         raise ValueError(

@@ -10,7 +10,7 @@ from scipy.fft import next_fast_len
 
 from ..grid import Grid
 from ..survey import Shot
-from ..wave import Acoustic
+from ..wave import Solver
 from ..wavelets import highest_frequency
 
 # Reference velocities, in equal ratios over the model's range. A row uses only those it spans.
@@ -40,11 +40,17 @@ class OneWay:
     columns: int
 
     @classmethod
-    def plan(cls, solver: Acoustic) -> "OneWay":
+    def plan(cls, solver: Solver) -> "OneWay":
         """Choose the frequencies of the wavelet, and the columns in the aperture."""
         grid, survey = solver.grid, solver.survey
         if grid.ndim != 2:
             raise ValueError('PSPI is 2D only, but the grid is (z, y, x). Use method="rtm".')
+        stations = (survey.sources, *survey.receivers)
+        if solver.surface is not None or any((each.component != "p").any() for each in stations):
+            raise ValueError(
+                "PSPI continues pressure down from a level top, but this solver has a surface, "
+                'forces or geophones. Use method="rtm".'
+            )
         # Half a record of padding keeps early arrivals from wrapping round to great depth.
         samples = next_fast_len(int(1.5 * (survey.shape[2] + abs(survey.t0) / survey.dt)))
         highest = highest_frequency(survey.wavelet, survey.dt, tail=0.01)
@@ -57,18 +63,28 @@ class OneWay:
         return cls(grid, solver.free_surface, samples, batches, columns)
 
     def __call__(
-        self, velocity: jax.Array, wavelet: jax.Array, traces: jax.Array, shot: Shot
+        self,
+        velocity: jax.Array,
+        wavelet: jax.Array,
+        traces: jax.Array,
+        shot: Shot,
+        place: jax.Array,
     ) -> tuple[jax.Array, jax.Array]:
-        """Σ ∂²u/∂t² b and Σ (∂u/∂t)² over time: u is the source's field, b the traces'."""
+        """Σ ∂²u/∂t² b and Σ (∂u/∂t)² over time: u is the source's field, b the traces'.
+
+        `place` is the position of the source from the grid's origin.
+        """
         (nz, nx), (dz, dx), real = self.grid.shape, self.grid.spacing, velocity.dtype
-        origin = np.array([self.grid.origin])
-        along = (jnp.append(shot.receivers[:, 1], shot.source[1]) - origin[0, 1]) / dx
+        receivers = jnp.stack(
+            [shot.receivers[:, 0] - self.grid.origin[0], place[1] + shot.offsets], 1
+        )
+        along = jnp.append(receivers[:, 1], place[1]) / dx
         first = jnp.round((along.min() + along.max() - self.columns + 1) / 2)
         first = first.clip(0, nx - self.columns).astype(int)
         velocity = jax.lax.dynamic_slice_in_dim(velocity, first, self.columns, axis=1)
         places = [
-            ((positions - origin - first * np.array([[0, dx]])) / dz).astype(real)
-            for positions in (shot.source[None], shot.receivers)
+            ((positions - first * np.array([[0, dx]])) / dz).astype(real)
+            for positions in (place[None], receivers)
         ]
 
         # Frequencies are in radians per sample, and arrays are (batch, frequency, point).
@@ -159,7 +175,8 @@ class OneWay:
             green = -0.5j * kz / (kz**2 + (0.25 * k) ** 2)
             if self.free_surface:
                 green *= 1 - jnp.exp(-2j * kz * row)
-            spread = (signals * share[None]) @ jnp.exp(-1j * kx * places[:, 1:])
+            phases = jnp.exp(-1j * kx * places[:, 1:])
+            spread = jnp.matmul(signals * share[None], phases, precision="highest")
             return jnp.fft.ifft(green * spread) * aspect
 
         silence = jnp.zeros((omega.size, kx.size), signals.dtype)

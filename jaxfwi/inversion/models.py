@@ -40,7 +40,7 @@ def grounded(solver: Solver, model: Model) -> Model:
 def surface_aware(solver: Solver, function: Callable) -> Callable:
     """A penalty or preconditioner that ends at the solver's ground, if it has a way to: `below`."""
     below = None if solver.surface is None else getattr(function, "below", None)
-    return below(solver.surface) if below else function
+    return below(solver.air) if below else function
 
 
 def as_model(solver: Solver, model: Model, name: str) -> Model:

@@ -1,5 +1,6 @@
 """Any optax optimiser behind the interface of the bounded L-BFGS."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -37,6 +38,8 @@ class OptaxSteps:
     ) -> None:
         import optax  # A second of importing, which the default optimiser does without.
 
+        if isinstance(optimizer, optax.MultiSteps):
+            optimizer = optax.GradientTransformationExtraArgs(optimizer.init, optimizer.update)
         if not isinstance(optimizer, optax.GradientTransformation):
             raise ValueError(
                 f"The optimizer is {optimizer!r}; expected jaxfwi.optimize.lbfgs(...) or an optax "
@@ -52,12 +55,12 @@ class OptaxSteps:
     def init(self, params: Model, terms: int) -> OptaxState:
         """An empty state."""
         grad = jax.tree.map(lambda leaf: np.zeros((terms, *leaf.shape), leaf.dtype), params)
-        inner = self.optimizer.init(jax.tree.map(jnp.asarray, params))
+        inner = self._inner(params)
         return OptaxState(params, np.zeros(terms), grad, inner, params, 0.0, 0, int(Status.MOVED))
 
     def restart(self, state: OptaxState) -> OptaxState:
         """Forget what optax has gathered."""
-        return state._replace(inner=self.optimizer.init(jax.tree.map(jnp.asarray, state.variables)))
+        return state._replace(inner=self._inner(state.variables))
 
     def update(
         self,
@@ -105,7 +108,7 @@ class OptaxSteps:
         level, slope = scaled(variables)
         # Without jit, the loops of optax's line searches run in Python and can call the solver.
         with jax.disable_jit():
-            updates, inner = self.optimizer.update(
+            updates, inner = self._update(
                 slope, state.inner, variables, value=level, grad=slope, value_fn=_opaque(scaled)
             )
         variables = jax.tree.map(lambda p, u: np.asarray(p + u, p.dtype), variables, updates)
@@ -114,6 +117,47 @@ class OptaxSteps:
         evaluations = state.evaluations + len(seen) - 1
         moved = int(Status.MOVED)
         return None, OptaxState(model, value, grad, inner, variables, unit, evaluations, moved)
+
+    def _inner(self, variables: Model) -> Any:
+        import optax
+
+        def looks_ahead(state: Any) -> bool:
+            return isinstance(state, optax.LookaheadState)
+
+        variables, log = jax.tree.map(jnp.asarray, variables), logging.getLogger("absl")
+        log.addFilter(_no_lookahead_notice)
+        try:
+            state = self.optimizer.init(variables)
+        finally:
+            log.removeFilter(_no_lookahead_notice)
+        both = any(map(looks_ahead, jax.tree.leaves(state, is_leaf=looks_ahead)))
+        return _Lookahead(state, variables) if both else state
+
+    def _update(
+        self, slope: Model, inner: Any, variables: Model, **extra: Any
+    ) -> tuple[Model, Any]:
+        import optax
+
+        if not isinstance(inner, _Lookahead):
+            return self.optimizer.update(slope, inner, variables, **extra)
+        pair = optax.LookaheadParams(fast=variables, slow=inner.slow)
+        updates, state = self.optimizer.update(slope, inner.state, pair, **extra)
+        slow = jax.tree.map(jnp.add, inner.slow, updates.slow)
+        if not self.preconditioned:  # The variables are then the model, and share its bounds.
+            slow = unflatten(np.clip(flatten(slow), self.lower, self.upper), slow)
+        return updates.fast, _Lookahead(state, jax.tree.map(jnp.asarray, slow))
+
+
+class _Lookahead(NamedTuple):
+    """The state of an optimiser that keeps slow variables beside the fast ones, which it steps."""
+
+    state: Any
+    slow: Model
+
+
+def _no_lookahead_notice(record: logging.LogRecord) -> bool:
+    """Only its state shows that an optimiser looks ahead, so it must start from plain variables."""
+    return "lookahead init" not in record.getMessage()
 
 
 def _opaque(value_and_grad: Callable[[Model], tuple[jax.Array, Model]]) -> Callable:
@@ -126,6 +170,8 @@ def _opaque(value_and_grad: Callable[[Model], tuple[jax.Array, Model]]) -> Calla
     @value.defjvp
     def _(primals: tuple, tangents: tuple) -> tuple[jax.Array, Any]:
         level, slope = value_and_grad(*primals)
-        return level, sum(jax.tree.leaves(jax.tree.map(jnp.vdot, slope, *tangents)))
+        return level, sum(
+            jax.tree.leaves(jax.tree.map(lambda a, b: jnp.sum(a * b), slope, *tangents))
+        )
 
     return lambda variables: value(variables)

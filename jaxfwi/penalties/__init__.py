@@ -1,6 +1,6 @@
 """Penalties: pure functions `model -> scalar`.
 
-Given a model {"velocity": ..., "density": ...}, each acts on the velocity; `on` aims it elsewhere.
+Given a dict of fields, each acts on the wave speed ("velocity" or "vs"); `on` aims it elsewhere.
 """
 
 from .dips import along_dips

@@ -1,18 +1,28 @@
 """The derivative along dips, and the penalty on it."""
 
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..arrays import as_array
 from ..grid import Grid
-from .fields import PenaltyFn, on_grid, per_node
+from ..model import Model
+from ..surface import air as air_of
+from .fields import PenaltyFn, on_grid, per_node, without_air
+from .ground import Grounded, Surface
 from .picks import Picks, joined, surfaces
 
 
 def along_dips(
-    grid: Grid, dips: Any, *, strength: Any = 1.0, faults: Picks | np.ndarray = ()
+    grid: Grid,
+    dips: Any,
+    *,
+    strength: Any = 1.0,
+    faults: Picks | np.ndarray = (),
+    surface: Surface = None,
 ) -> PenaltyFn:
     """Prefer models that are constant along the layers: ½ Σ (strength · D m)². 2D only.
 
@@ -24,9 +34,21 @@ def along_dips(
         strength: One factor, or one for each node; zero leaves a node free.
         faults: Lines across which the model may jump: the picks of a fault in order along it, or
             a list or dict of those; or a boolean mask of nodes.
+        surface: The ground. No derivative reaches above it.
     """
-    weights = stencil(grid, dips, per_node(grid.shape, strength, "strength"), faults)
-    return lambda model: 0.5 * jnp.sum(derivative(weights, on_grid(grid, model)) ** 2)
+    own = air_of(grid, surface)
+    weights = stencil(grid, dips, per_node(grid.shape, strength, "strength", air=own), faults)
+
+    def penalty(air: np.ndarray, model: Model) -> jax.Array:
+        array = without_air(on_grid(grid, model), air)
+        return 0.5 * jnp.sum(derivative(in_ground(weights, air), array) ** 2)
+
+    return Grounded(lambda air: partial(penalty, air), own)
+
+
+def in_ground(weights: np.ndarray, air: np.ndarray) -> np.ndarray:
+    """A `stencil` without the cells that have a corner in the air."""
+    return weights * ~np.any(corners(air), axis=0)
 
 
 def stencil(grid: Grid, dips: Any, strength: np.ndarray, faults: Picks | np.ndarray) -> np.ndarray:
@@ -40,9 +62,10 @@ def stencil(grid: Grid, dips: Any, strength: np.ndarray, faults: Picks | np.ndar
             "Smoothing along dips is 2D only, but the grid is (z, y, x). In 3D use "
             "penalties.tikhonov or preconditioners.exponential."
         )
-    slopes = np.asarray(dips, np.float64)
+    slopes = as_array(dips, "dips", np.float64)
     if slopes.ndim:
         grid.check(slopes, "array of dips")
+    slopes = np.where(np.isnan(slopes) & (strength == 0), 0, slopes)
     if np.isnan(slopes).any():
         raise ValueError("The dips hold NaN; expected slopes dz/dx. Use 0 where none is known.")
     # Doubled angles are averaged, so that +89° and −89° make a vertical dip, not a flat one.
@@ -65,9 +88,15 @@ def corners(array: Any) -> list[Any]:
 
 def _cut(grid: Grid, faults: Picks | np.ndarray) -> np.ndarray:
     """True for the cells that a fault passes through."""
-    if isinstance(faults, np.ndarray | jax.Array):
-        grid.check(faults, "mask of faults")
-        return np.any(corners(np.asarray(faults, bool)), axis=0)
+    nested = (
+        isinstance(faults, list | tuple) and faults and isinstance(faults[0], list | np.ndarray)
+    )
+    if nested or hasattr(faults, "__array__"):
+        mask = as_array(faults, "mask of faults")
+        grid.check(mask, "mask of faults")
+        if np.isnan(mask).any():
+            raise ValueError("The mask of faults holds NaN; expected True on faults, else False.")
+        return np.any(corners(mask != 0), axis=0)
     cut = np.zeros(np.add(grid.shape, 1), bool)
     for picks in surfaces(grid, faults, "fault"):
         line = (joined(grid, picks) - grid.origin) / grid.spacing

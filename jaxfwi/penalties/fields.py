@@ -6,38 +6,56 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..arrays import as_field, kept
 from ..grid import Grid
+from ..model import PARAMETERS
+from .ground import Grounded, below
 
 PenaltyFn = Callable[[Any], jax.Array]
+
+_SPEEDS = [name for name, parameter in PARAMETERS.items() if parameter.speed]
 
 
 def on(name: str, penalty: PenaltyFn) -> PenaltyFn:
     """Apply `penalty` to one field of a model, as in `on("density", tikhonov(grid))`."""
-    return lambda model: penalty(field(model, name))
+
+    def make(air: np.ndarray) -> PenaltyFn:
+        function = below(penalty, air)
+        return lambda model: function(field(model, name))
+
+    return Grounded(make, np.array(False))
 
 
-def field(model: Any, name: str = "velocity") -> jax.Array:
-    """One field of a model, as floating point. A bare array is a velocity."""
-    fields = model if isinstance(model, Mapping) else {"velocity": model}
+def field(model: Any, name: str | None = None) -> jax.Array:
+    """One field of a model, as floating point: by default its wave speed, as a bare array is."""
+    fields = model if isinstance(model, Mapping) else dict.fromkeys(_SPEEDS, model)
+    name = name or next((speed for speed in _SPEEDS if speed in fields), _SPEEDS[0])
     if name not in fields:
+        held = list(model) if isinstance(model, Mapping) else "a wave speed"
         raise ValueError(
-            f"The penalty acts on {name!r}, but the model holds only {list(fields)}. "
+            f"The penalty acts on {name!r}, but the model holds only {held}. "
             f"Give the model as a dict with {name!r} in it."
         )
-    array = jnp.asarray(fields[name])
+    array = jnp.asarray(as_field(fields[name], "model"))
     return array.astype(jnp.result_type(array, float))
 
 
+def without_air(array: jax.Array, air: np.ndarray, value: ArrayLike = 0) -> jax.Array:
+    """The array with `value` in the air, where it may hold anything."""
+    return jnp.where(air, jnp.asarray(value, array.dtype), array) if air.any() else array
+
+
 def on_grid(grid: Grid, model: Any) -> jax.Array:
-    """The velocity of a model, or a bare array, checked against the grid."""
+    """The wave speed of a model, or a bare array, checked against the grid."""
     array = field(model)
     grid.check(array)
     return array
 
 
 def shaped_like(other: np.ndarray, name: str, model: Any) -> jax.Array:
-    """The velocity of a model, or a bare array, checked against another array."""
+    """The wave speed of a model, or a bare array, checked against another array."""
     array = field(model)
     if array.shape != other.shape:
         hint = " One of them looks transposed." if array.shape[::-1] == other.shape else ""
@@ -48,9 +66,16 @@ def shaped_like(other: np.ndarray, name: str, model: Any) -> jax.Array:
     return array
 
 
-def per_node(shape: tuple[int, ...], value: Any, name: str, *, finite: bool = True) -> np.ndarray:
-    """One non-negative value for all nodes, or one for each, as float64 of `shape`."""
-    array = np.asarray(value, np.float64)
+def per_node(
+    shape: tuple[int, ...],
+    value: Any,
+    name: str,
+    *,
+    finite: bool = True,
+    air: np.ndarray | None = None,
+) -> np.ndarray:
+    """A float64 copy of one non-negative value for all nodes, or one for each; zero in the air."""
+    array = kept(value, name, np.float64)
     # A 1D array is refused even where it would broadcast: it could be meant along any axis.
     fits = array.ndim == len(shape) and all(
         n in (1, m) for n, m in zip(array.shape, shape, strict=True)
@@ -60,6 +85,8 @@ def per_node(shape: tuple[int, ...], value: Any, name: str, *, finite: bool = Tr
             f"{name} has shape {array.shape}; expected one value, or an array of shape {shape} "
             "with depth first."
         )
+    if air is not None and air.any():
+        array = np.where(air, 0, array)
     bad = ~(array >= 0) | (np.isinf(array) & finite)
     if bad.any():
         kind = "finite values" if finite else "values"

@@ -1,19 +1,23 @@
 """Penalties on the distance from a reference model."""
 
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .fields import PenaltyFn, per_node, shaped_like
+from ..arrays import as_array
+from ..model import Model
+from .fields import PenaltyFn, per_node, shaped_like, without_air
+from .ground import Grounded
 
 
 def prior(reference: Any, sigma: Any) -> PenaltyFn:
     """Pull the model towards `reference`: ½ Σ ((m − reference) / sigma)².
 
     Args:
-        reference: Prior velocity, on the model's grid, m/s.
+        reference: The prior model, on the model's grid, m/s.
         sigma: Its standard deviation, m/s: one value, or one for each node. Infinite where
             nothing is known; there the reference may be NaN.
 
@@ -27,18 +31,18 @@ def prior(reference: Any, sigma: Any) -> PenaltyFn:
         )
     reference = _known(reference, np.isfinite(sigma))
 
-    def penalty(model: Any) -> jax.Array:
-        m = shaped_like(reference, "reference", model)
+    def penalty(air: np.ndarray, model: Model) -> jax.Array:
+        m = without_air(shaped_like(reference, "reference", model), air, reference)
         return 0.5 * jnp.sum(((m - reference.astype(m.dtype)) * (1 / sigma).astype(m.dtype)) ** 2)
 
-    return penalty
+    return Grounded(lambda air: partial(penalty, air), np.zeros(reference.shape, bool))
 
 
 def relative_entropy(reference: Any, *, squared: bool = True, weights: Any = 1.0) -> PenaltyFn:
     """Pull the model towards `reference` r by the divergence (Σ m ln(m / r) − (m − r))².
 
     Args:
-        reference: Prior velocity, on the model's grid, m/s, positive.
+        reference: The prior model, on the model's grid, m/s, positive.
         squared: Square the sum, as the paper does. Without it the penalty is close to
             ½ Σ (m − r)² / r near the reference.
         weights: A factor on each node's term. Where it is zero the reference may be NaN.
@@ -53,12 +57,12 @@ def relative_entropy(reference: Any, *, squared: bool = True, weights: Any = 1.0
             "Where nothing is known, give `weights` of zero."
         )
 
-    def penalty(model: Any) -> jax.Array:
-        m = shaped_like(reference, "reference", model)
+    def penalty(air: np.ndarray, model: Model) -> jax.Array:
+        m = without_air(shaped_like(reference, "reference", model), air, reference)
         total = jnp.sum(weights.astype(m.dtype) * _divergence(m, reference.astype(m.dtype)))
         return total**2 if squared else total
 
-    return penalty
+    return Grounded(lambda air: partial(penalty, air), np.zeros(reference.shape, bool))
 
 
 def _divergence(m: jax.Array, r: np.ndarray) -> jax.Array:
@@ -74,7 +78,7 @@ def _divergence(m: jax.Array, r: np.ndarray) -> jax.Array:
 
 def _known(reference: Any, used: np.ndarray) -> np.ndarray:
     """The reference, with a harmless value wherever it has no weight."""
-    array = np.where(used, np.asarray(reference, np.float64), 1.0)
+    array = np.where(used, as_array(reference, "reference", np.float64), 1.0)
     if not np.isfinite(array).all():
         node = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
         raise ValueError(

@@ -8,14 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..grid import Grid
-from ..penalties.dips import derivative, stencil
+from ..penalties.dips import derivative, in_ground, stencil
 from ..penalties.fields import on_grid, per_node
+from ..penalties.ground import Surface
 from ..penalties.picks import Picks
+from ..surface import air as air_of
 from .dissection import Level, factor, solve
 
 
 def along_dips(
-    grid: Grid, dips: Any, *, length: Any, faults: Picks | np.ndarray = ()
+    grid: Grid, dips: Any, *, length: Any, faults: Picks | np.ndarray = (), surface: Surface = None
 ) -> "DipSmoother":
     """Smooth along the layers: S = (I + Dᵀ length² D)⁻¹. 2D only.
 
@@ -28,12 +30,18 @@ def along_dips(
         length: m: one value, or one for each node. Nodes where it is zero (water) are left alone.
         faults: Lines that S does not smooth across: the picks of a fault in order along it, or a
             list or dict of those; or a boolean mask of nodes.
+        surface: The ground, at which the layers end. What is above it is left alone.
 
     Guitton and Ayeni (2011), after Hale (2007).
     """
-    weights = stencil(grid, dips, per_node(grid.shape, length, "length"), faults)
-    weights = np.stack([weights, _hourglass(weights)])
-    return DipSmoother(grid, *jax.tree.map(jnp.asarray, (weights, factor(weights))))
+    air = air_of(grid, surface)
+    weights = stencil(grid, dips, per_node(grid.shape, length, "length", air=air), faults)
+    return _factored(grid, np.stack([weights, _hourglass(weights)]), air)
+
+
+def _factored(grid: Grid, weights: np.ndarray, air: np.ndarray) -> "DipSmoother":
+    parts = weights, factor(weights), air if air.any() else None
+    return DipSmoother(grid, *jax.tree.map(jnp.asarray, parts))
 
 
 def _hourglass(weights: np.ndarray) -> np.ndarray:
@@ -57,15 +65,27 @@ class DipSmoother:
     grid: Grid = field(metadata={"static": True})
     weights: jax.Array = field(repr=False)
     levels: list[Level] = field(repr=False)
+    air: jax.Array | None = field(default=None, repr=False)
 
     def __call__(self, array: Any) -> jax.Array:
         """S array, which is also Sᵀ array."""
-        return _smooth(self, on_grid(self.grid, array))
+        array = on_grid(self.grid, array)
+        if self.air is None:
+            return _smooth(self, array)
+        return jnp.where(self.air, array, _smooth(self, jnp.where(self.air, 0, array)))
+
+    def below(self, air: np.ndarray) -> "DipSmoother":
+        """The smoother that leaves alone the cells of this mask, as `invert` makes it."""
+        if air.shape != self.grid.shape or np.array_equal(air, self.air):
+            return self
+        air = air if self.air is None else air | np.asarray(self.air)
+        return _factored(self.grid, in_ground(np.asarray(self.weights, float), air), air)
 
     def inverse(self, array: Any) -> jax.Array:
         """S⁻¹ array = array + Dᵀ length² D array."""
         array = on_grid(self.grid, array)
-        slopes, transpose = jax.vjp(lambda m: [derivative(w, m) for w in self.weights], array)
+        ground = array if self.air is None else jnp.where(self.air, 0, array)
+        slopes, transpose = jax.vjp(lambda m: [derivative(w, m) for w in self.weights], ground)
         return array + transpose(slopes)[0]
 
 

@@ -8,8 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..grid import Grid
-from ..penalties.fields import on_grid, per_node
+from ..penalties.fields import on_grid, per_node, without_air
+from ..penalties.ground import Grounded, Surface
 from ..penalties.picks import Picks, joined, surfaces
+from ..surface import air as air_of
 from .scaling import Preconditioner
 
 # Smoothers averaged to make a square root: within 1 % for lengths of up to 500 cells.
@@ -17,7 +19,13 @@ _ROOT_TERMS = 6
 
 
 def exponential(
-    grid: Grid, *, length_z: Any = 0.0, length_x: Any = 0.0, length_y: Any = 0.0, once: bool = False
+    grid: Grid,
+    *,
+    length_z: Any = 0.0,
+    length_x: Any = 0.0,
+    length_y: Any = 0.0,
+    once: bool = False,
+    surface: Surface = None,
 ) -> Preconditioner:
     """Smooth with exp(−|Δz| / length_z), then likewise along y and x.
 
@@ -31,25 +39,33 @@ def exponential(
         length_y: The same along y, in 3D.
         once: The optimiser applies S Sᵀ, which smooths the gradient twice. With `once`, each pass
             is the symmetric square root of the filter, so that S Sᵀ smooths it once.
+        surface: The ground, which is then a mirror too. What is above it is left alone.
 
     SEG Expanded Abstracts 2015, doi:10.1190/segam2015-5905915.1.
     """
     if grid.ndim == 2 and np.any(length_y):
         raise ValueError("length_y is given, but the grid is (z, x); use length_x.")
     given = {"z": length_z, "y": length_y, "x": length_x}
-    passes = {}
-    for axis, name in enumerate(grid.axes):
-        cells = per_node(grid.shape, given[name], f"length_{name}") / grid.spacing[axis]
-        if cells.any():
-            passes[axis] = _recursion(np.moveaxis(cells, axis, 0), once)
+    own = air_of(grid, surface)
+    lengths = [per_node(grid.shape, given[name], f"length_{name}", air=own) for name in grid.axes]
 
-    def apply(array: Any) -> jax.Array:
-        array = on_grid(grid, array)
-        for axis, factors in passes.items():
-            array = _smooth(array, *(jnp.asarray(f, array.dtype) for f in factors), axis=axis)
-        return array
+    def make(air: np.ndarray) -> Preconditioner:
+        passes = {
+            axis: _recursion(np.moveaxis(length * ~air / grid.spacing[axis], axis, 0), once)
+            for axis, length in enumerate(lengths)
+            if length.any()
+        }
 
-    return apply
+        def apply(array: Any) -> jax.Array:
+            array = on_grid(grid, array)
+            smooth = without_air(array, air)
+            for axis, factors in passes.items():
+                smooth = _smooth(smooth, *(jnp.asarray(f, array.dtype) for f in factors), axis=axis)
+            return without_air(smooth, air, array)
+
+        return apply
+
+    return Grounded(make, own)
 
 
 def horizon_lengths(

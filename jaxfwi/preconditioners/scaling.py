@@ -9,6 +9,9 @@ import numpy as np
 
 from ..grid import Grid
 from ..penalties.fields import field, per_node, shaped_like
+from ..penalties.ground import Grounded, Surface, below
+from ..shots import Compiled
+from ..surface import air as air_of
 
 Preconditioner = Callable[[Any], jax.Array]
 
@@ -21,17 +24,22 @@ def chain(*parts: Preconditioner) -> Preconditioner:
                 f"Part {number} of the chain is a {type(part).__name__}; expected a function. "
                 "Write chain(a, b), and wrap an array in preconditioners.scale."
             )
-    return lambda array: reduce(lambda result, part: part(result), parts, array)
+
+    def make(air: np.ndarray) -> Preconditioner:
+        grounded = [below(part, air) for part in parts]
+        return lambda array: reduce(lambda result, part: part(result), grounded, array)
+
+    return Grounded(make, np.array(False))
 
 
 def twice(preconditioner: Preconditioner) -> Preconditioner:
     """S Sᵀ, which is what the optimiser applies to a gradient: for looking at its effect."""
 
     def apply(array: Any) -> jax.Array:
-        array = field(array)
         return preconditioner(*jax.vjp(preconditioner, array)[1](array))
 
-    return jax.jit(apply)
+    compiled = Compiled(apply)
+    return lambda array: compiled(field(array))
 
 
 def scale(factors: Any) -> Preconditioner:
@@ -45,11 +53,13 @@ def scale(factors: Any) -> Preconditioner:
     return apply
 
 
-def depth(grid: Grid, power: float = 1.0, *, floor: float = 0.1) -> Preconditioner:
+def depth(
+    grid: Grid, power: float = 1.0, *, floor: float = 0.1, surface: Surface = None
+) -> Preconditioner:
     """Make up for the gradient's decay with depth: S = (floor + (1 − floor) z / z_max)^power.
 
-    z is measured from the top of the grid. S acts twice, so the default scales the gradient by
-    about z². `floor` keeps the top rows from being frozen.
+    z is measured from the top of the grid, or from the ground under a `surface`. S acts twice, so
+    the default scales the gradient by about z². `floor` keeps the top rows from being frozen.
     """
     if not (np.isfinite(power) and 0 < floor <= 1):
         raise ValueError(
@@ -57,7 +67,9 @@ def depth(grid: Grid, power: float = 1.0, *, floor: float = 0.1) -> Precondition
             "and up to 1."
         )
     profile = np.linspace(floor, 1, grid.shape[0]) ** power
-    return scale(np.broadcast_to(profile, grid.shape[::-1]).T)
+    return Grounded(
+        lambda air: scale(profile[(np.cumsum(~air, axis=0) - 1).clip(0)]), air_of(grid, surface)
+    )
 
 
 def illumination(hessian: Any, *, floor: float = 1e-2) -> Preconditioner:

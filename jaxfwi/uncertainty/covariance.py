@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ..arrays import as_array
 from ..grid import Grid
+from ..shots import Compiled
 
 # Probes of a smoother's variance, which they find to 6 %, and so its deviation to 3 %.
 _PROBES = 512
@@ -38,7 +40,7 @@ def root(grid: Grid, sigma: np.ndarray, correlation: Any) -> Root:
 
 
 def _exponential_roots(grid: Grid, correlation: Any) -> list[np.ndarray]:
-    lengths = np.asarray(correlation, float)
+    lengths = as_array(correlation, "correlation", float)
     if lengths.shape not in ((), (grid.ndim,)) or not np.all((lengths >= 0) & (lengths < np.inf)):
         raise ValueError(
             f"correlation is {correlation}; expected 0 or more metres (one value, or one for each "
@@ -60,7 +62,7 @@ def _along_axes(matrices: list[np.ndarray], array: np.ndarray) -> np.ndarray:
 
 def _of_smoother(grid: Grid, smoother: Callable[[Any], Any]) -> tuple[Any, Any, np.ndarray]:
     def on_host(function: Callable[[Any], Any]) -> Callable[[np.ndarray], np.ndarray]:
-        compiled = jax.jit(function)
+        compiled = Compiled(function)
 
         def apply(array: np.ndarray) -> np.ndarray:
             size = np.abs(array).max() or 1.0

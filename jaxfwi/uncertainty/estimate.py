@@ -12,16 +12,21 @@ from rich.progress import Progress
 from scipy.ndimage import gaussian_filter
 
 from .. import posterior, shots
+from ..arrays import as_array
 from ..grid import Grid
 from ..imaging import gauss_newton
 from ..imaging.linearised import as_weights
 from ..inversion import Result
 from ..inversion.folder import store
-from ..inversion.models import fields, from_fields
+from ..inversion.held_out import only, split
+from ..inversion.sources import with_wavelet
 from ..misfits import Weight
+from ..model import fields, first_field, from_fields
 from ..penalties.fields import per_node
+from ..penalties.ground import below
+from ..surface import air
 from ..survey import Points
-from ..wave import Acoustic
+from ..wave import Solver, records
 from ..wavelets import highest_frequency
 from .covariance import Root, root
 from .krylov import Modes, explore
@@ -36,7 +41,7 @@ _LATTICE = 3, 5
 
 
 def with_uncertainty(
-    solver: Acoustic,
+    solver: Solver,
     observed: Any,
     result: Result,
     *,
@@ -55,7 +60,8 @@ def with_uncertainty(
     """The result with its `uncertainty`: that of the covariance (Jᵀ WᵀW J / noise² + C⁻¹)⁻¹.
 
     J is taken at the result's model, so this describes the minimum that was found. It knows
-    nothing of other minima, such as a skipped cycle, nor of wrong physics. Density is held.
+    nothing of other minima, such as a skipped cycle, nor of wrong physics. It is of the solver's
+    first parameter; the others are held, and shots that were kept out of the fit add nothing.
 
     Args:
         solver: The inversion's. The result's wavelet is used.
@@ -68,7 +74,7 @@ def with_uncertainty(
         noise: The standard deviation of white noise in the data, or records of noise of any
             spectrum, shaped like the data. By default the residual is taken for noise.
         weights: The data weights W of the last stage, its band included.
-        fixed: True in the cells that the inversion held. They have no uncertainty.
+        fixed: True in the cells that the inversion held. Like the air, they are certain.
         rank: Hessian products to spend, each about two gradients.
         samples: Models to draw. They share the products: allow at least 20 for each.
         points: Where to put the spikes of the point-spread test. By default a regular lattice.
@@ -77,19 +83,25 @@ def with_uncertainty(
         progress: False is silent.
     """
     grid, weights = solver.grid, as_weights(weights)
-    _check(grid, result, rank, samples)
-    if not np.array_equal(result.wavelet, solver.survey.wavelet):
-        solver = solver.replace(survey=solver.survey.replace(wavelet=result.wavelet))
-    model, velocity = result.model, fields(result.model)["velocity"]
+    _check(solver, result, rank, samples)
+    records.check(solver.survey, observed)
+    solver, parameters = with_wavelet(solver, result.wavelet), solver.parameters
+    fitted = split(solver.survey, result.blind, result.validation).fitted
+    observed = only(solver.survey, observed, fitted)
+    model, velocity = result.model, np.asarray(first_field(result.model, parameters))
     middle = highest_frequency(solver.survey.wavelet, solver.survey.dt, tail=0.5**0.5)
-    wavelength = float(np.median(velocity)) / middle
-    sigma = _prior_deviation(grid, fields(result.start)["velocity"], sigma, fixed)
+    wavelength = float(np.median(velocity[~solver.air])) / middle
+    sigma = _prior_deviation(
+        solver, np.asarray(first_field(result.start, parameters)), sigma, fixed
+    )
+    if callable(correlation):
+        correlation = below(correlation, solver.air)
     prior = root(grid, sigma, wavelength / 2 if correlation is None else correlation)
     points, spikes = _spikes(grid, points)
 
     def as_change(array: np.ndarray) -> Any:
-        parts = {name: 0 * part for name, part in fields(model).items()}
-        return from_fields(parts | {"velocity": array.astype(velocity.dtype)}, model)
+        parts = {name: 0 * part for name, part in fields(model, parameters).items()}
+        return from_fields(parts | {parameters[0].name: array.astype(velocity.dtype)}, model)
 
     white = np.random.default_rng(seed).standard_normal((samples, velocity.size))
     draws = [as_change(prior.apply(row)) for row in white[:2]]
@@ -106,7 +118,9 @@ def with_uncertainty(
             )
             bar.advance(task)
             return (
-                prior.transpose(np.asarray(fields(product)["velocity"], float)) * size / weighted**2
+                prior.transpose(np.asarray(first_field(product, parameters), float))
+                * size
+                / weighted**2
             )
 
         felt = pull(spikes * (sigma > 0))
@@ -125,7 +139,8 @@ def with_uncertainty(
     )
     if output is not None:
         store(
-            Path(output).expanduser() / posterior.FILE, posterior.encode(grid, estimate, velocity)
+            Path(output).expanduser() / posterior.FILE,
+            posterior.encode(grid, estimate, velocity, solver.surface),
         )
     return replace(result, uncertainty=estimate)
 
@@ -164,13 +179,18 @@ def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 0)
 
 
-def _check(grid: Grid, result: Result, rank: int, samples: int) -> None:
+def _check(solver: Solver, result: Result, rank: int, samples: int) -> None:
     if not isinstance(result, Result):
         raise ValueError(
             f"The result is a {type(result).__name__}; expected what invert or load_result returns."
         )
-    if result.grid != grid:
-        raise ValueError(f"The result is on {result.grid}, but the solver on {grid}.")
+    if result.grid != solver.grid:
+        raise ValueError(f"The result is on {result.grid}, but the solver on {solver.grid}.")
+    if result.equation != solver.equation or (air(result.grid, result.surface) != solver.air).any():
+        raise ValueError(
+            "The solver has another equation or another surface than the result; expected the "
+            "inversion's own solver."
+        )
     if not (all(isinstance(n, int | np.integer) for n in (rank, samples)) and 0 < samples < rank):
         raise ValueError(
             f"rank is {rank!r} and samples is {samples!r}; expected whole numbers, with at least "
@@ -178,11 +198,15 @@ def _check(grid: Grid, result: Result, rank: int, samples: int) -> None:
         )
 
 
-def _prior_deviation(grid: Grid, velocity: np.ndarray, sigma: Any, fixed: Any) -> np.ndarray:
-    given = per_node(grid.shape, np.inf if sigma is None else sigma, "sigma", finite=False)
-    held = fields(fixed).get("velocity")
+def _prior_deviation(solver: Solver, velocity: np.ndarray, sigma: Any, fixed: Any) -> np.ndarray:
+    grid, sigma = solver.grid, np.inf if sigma is None else sigma
+    given = per_node(grid.shape, sigma, "sigma", finite=False, air=solver.air)
+    held = fields(fixed, solver.parameters).get(solver.parameters[0].name)
     if held is not None:
+        held = as_array(held, "fixed mask")
         grid.check(held, "fixed mask")
+        if not np.isin(held[~solver.air], (0, 1)).all():
+            raise ValueError("The fixed mask must hold True where cells stay and False elsewhere.")
         given = np.where(held, 0, given)
     return np.where(np.isfinite(given), given, _VAGUE * velocity)
 

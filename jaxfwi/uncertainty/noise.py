@@ -1,7 +1,6 @@
 """The level of the noise, as the inversion feels it."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import Any
 
 import jax
@@ -10,12 +9,13 @@ import numpy as np
 
 from ..imaging.linearised import weigh_back
 from ..misfits import Weight
+from ..shots.reuse import reused
 from ..survey import Shot
-from ..wave import Acoustic
+from ..wave import Solver
 
 
 def noise_level(
-    solver: Acoustic,
+    solver: Solver,
     observed: Any,
     model: Any,
     changes: Sequence[Any],
@@ -30,7 +30,7 @@ def noise_level(
 
     `noise` is records of noise, a level already known, or None for the residual.
     """
-    known = noise is not None and not hasattr(noise, "__len__")
+    known = noise is not None and (getattr(noise, "ndim", 1) == 0 or not hasattr(noise, "__len__"))
     if known and not 0 < noise < np.inf:
         raise ValueError(
             f"noise is {noise}; expected a positive standard deviation in the data's unit, records "
@@ -56,7 +56,7 @@ def noise_level(
     return level, level * float(np.sqrt(back / signal))
 
 
-@lru_cache(maxsize=16)
+@reused
 def _projection(weights: tuple[Weight, ...]) -> Callable[..., jax.Array]:
     def project(
         simulate: Any, traces: Any, shot: Shot, model: Any, change: Any, modelled: Any, gain: Any

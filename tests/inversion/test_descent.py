@@ -217,3 +217,19 @@ def test_velocity_and_density_are_inverted_together(lens, invert, tmp_path):
 def test_bad_input_is_refused_with_its_cause(invert, changes, message):
     with pytest.raises(ValueError, match=message):
         invert(**changes)
+
+
+@pytest.mark.parametrize("looks_ahead", [False, True])
+def test_optax_wrappers_take_the_steps_of_their_own_loop(lens, invert, looks_ahead):
+    inner = optax.sgd(5.0, momentum=0.5)
+    optimizer = optax.lookahead(inner, 2, 0.5) if looks_ahead else optax.MultiSteps(inner, 2)
+    params = jnp.asarray(lens.start)
+    params = optax.LookaheadParams.init_synced(params) if looks_ahead else params
+    state, unit = optimizer.init(params), None
+    for _ in range(4):
+        _, slope = fwi.data_gradient(lens.solver, getattr(params, "fast", params), lens.observed)
+        unit = unit or abs(slope).max()
+        updates, state = optimizer.update(slope / unit, state, params)
+        params = optax.apply_updates(params, updates)
+    expected = getattr(params, "slow", params)
+    np.testing.assert_allclose(invert(optimizer=optimizer).model, expected, atol=1e-2)

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxfwi import Grid, checks, penalties, points
+from jaxfwi import Grid, checks, penalties, points, surface
 
 PENALTIES = {
     "tikhonov": lambda grid, other: penalties.tikhonov(grid),
@@ -50,6 +50,15 @@ def test_it_acts_on_the_velocity_of_a_dict_unless_aimed_elsewhere(name):
     on_density = penalties.on("density", penalty)
     assert penalty(both) == pytest.approx(penalty(model))
     assert on_density(both) == pytest.approx(penalty(model[::-1]))
+
+
+@pytest.mark.parametrize("name", PENALTIES)
+def test_under_level_ground_it_is_the_penalty_of_the_grid_that_starts_there(name):
+    model, other = np.random.default_rng(0).uniform(1500, 3000, (2, *FLAT.shape))
+    air, below = surface.air(FLAT, 8.0), Grid((5, 9), FLAT.spacing, origin=(10.0, 0.0))
+    penalty = penalties.on("vs", PENALTIES[name](FLAT, other)).below(air)
+    found = jax.jit(penalty)({"vs": np.where(air, np.nan, model)})
+    np.testing.assert_allclose(found, jax.jit(PENALTIES[name](below, other[2:]))(model[2:]), 1e-5)
 
 
 @pytest.mark.parametrize("name", PENALTIES)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from jaxfwi import Grid, checks, points, preconditioners
+from jaxfwi.surface import air
 
 PRECONDITIONERS = {
     "depth": lambda grid, values: preconditioners.depth(grid),
@@ -63,3 +64,17 @@ def test_an_array_of_another_shape_is_refused(name):
     operator, array = make(name, FLAT, np.float32)
     with pytest.raises(ValueError, match="transposed"):
         operator(array.T)
+
+
+@pytest.mark.parametrize(
+    "smoother",
+    [
+        lambda **ground: preconditioners.exponential(FLAT, length_z=20, length_x=30, **ground),
+        lambda **ground: preconditioners.along_dips(FLAT, 0.5, length=30, **ground),
+    ],
+)
+def test_a_smoother_keeps_a_constant_up_to_the_ground_and_never_reads_the_air(smoother):
+    hill = 12 - FLAT.x / 6
+    ones = np.ma.masked_array(np.ones(FLAT.shape), air(FLAT, hill))
+    for operator in (smoother(surface=hill), preconditioners.chain(smoother()).below(ones.mask)):
+        np.testing.assert_allclose(operator(ones), ones.filled(np.nan), rtol=1e-5)
