@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -15,6 +16,7 @@ from ..model import Model
 from ..surface import air, filled
 from ..survey import Points
 from .fields import PenaltyFn, on_grid
+from .ground import Grounded
 
 _Array = TypeVar("_Array", np.ndarray, jax.Array)
 _CORNER = 0.03  # A smaller relative change over one wavelength costs its square.
@@ -52,15 +54,14 @@ def layering(
             f"costs are {costs}; expected positive values, positive metres and no negative cost."
         )
     along_cost, variation_cost, size_cost = costs
-    ground = ~air(grid, surface)
-    cells = _centred(ground.astype(float)) == 1
     tilts = np.stack([_centred(tilt) for tilt in tilts])
     volume = math.prod(grid.spacing) / wavelength**grid.ndim
 
-    def height(squares: jax.Array) -> jax.Array:
+    def height(squares: jax.Array, ground: np.ndarray) -> jax.Array:
+        cells = _centred(ground.astype(float)) == 1
         return jnp.sum(jnp.where(cells, squares / (jnp.sqrt(squares + _CORNER**2) + _CORNER), 0))
 
-    def penalty(model: Model) -> jax.Array:
+    def penalty(ground: np.ndarray, model: Model) -> jax.Array:
         field = on_grid(grid, model)
         change = jnp.log(jnp.where(ground, field / base.astype(field.dtype), 1))
         steps = [jnp.diff(change, axis=n) * (wavelength / h) for n, h in enumerate(grid.spacing)]
@@ -69,10 +70,10 @@ def layering(
         along = sum((side + tilt * down) ** 2 / (1 + tilt**2) for side, tilt in pairs)
         # Squaring before averaging keeps a checkerboard from going free.
         anyway = sum(_centred(step**2, n) for n, step in enumerate(steps))
-        roughness = along_cost * height(along) + variation_cost * height(anyway)
+        roughness = along_cost * height(along, ground) + variation_cost * height(anyway, ground)
         return volume * (roughness + size_cost * jnp.sum(change**2))
 
-    return penalty
+    return Grounded(lambda above: partial(penalty, ~above), air(grid, surface))
 
 
 def checked_slopes(grid: Grid, slopes: ArrayLike) -> np.ndarray:
