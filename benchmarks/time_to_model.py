@@ -5,7 +5,7 @@ The peers take many minutes, so the race is run in two parts:
 python benchmarks/time_to_model.py count one-band   evaluations that a peer needs; load is no matter
 python benchmarks/time_to_model.py count bands
 python benchmarks/time_to_model.py time             on an idle machine: Deepwave's seconds for an
-                                                    evaluation, our whole run, and the ratios
+                                                    evaluation, and our whole run
 
 `count --gradient jaxfwi` gives SciPy our gradient of the same problem, for a count in a seventh of
 the time. Each code inverts data that it modelled itself on the 10 m grid.
@@ -187,10 +187,10 @@ def time_all(out: Path = OUT) -> None:
     print(f"Deepwave: {each:.2f} s an evaluation")
     for path in sorted(out.glob("*.json")):
         row = json.loads(path.read_text())[-1]
-        seconds, bound = each * row["evaluations"], "over " * (row["error"] > GOAL)
+        outcome = "short of the goal" if row["error"] > GOAL else "at the goal"
         print(
-            f"{path.stem}: {row['error']:.0f} m/s after {row['evaluations']} evaluations; "
-            f"{bound}{seconds:.0f} s to the goal, {bound}{seconds / ours:.1f} times ours"
+            f"{path.stem}: {row['error']:.0f} m/s after {row['evaluations']} evaluations, "
+            f"{outcome}; an estimated {each * row['evaluations']:.0f} s on Deepwave, not measured"
         )
 
 

@@ -85,3 +85,14 @@ def test_impossible_requests_are_refused(observed):
         misfits.estimate_source(solver, MODEL / 1000, observed)
     with pytest.raises(ValueError, match="nothing to estimate"):
         misfits.estimate_source(solver, MODEL, 0 * observed)
+
+
+def test_a_force_on_sloping_ground_is_recovered_whatever_the_air_holds():
+    grid, dt = fwi.Grid((24, 40), 1.0), 0.002
+    x, wavelet = np.arange(8.0, 38, 3), fwi.ricker(20.0, dt, 0.4)
+    on_ground = [fwi.points(x=at, z=3 + at / 10, component="y") for at in (np.array([4.0]), x)]
+    solver = fwi.SH(grid, fwi.Survey(*on_ground, wavelet, dt), 400.0, surface=3 + grid.x / 10)
+    model = {"vs": np.ma.array(np.full(grid.shape, 350.0), mask=solver.air)}
+    model["density"] = np.full(grid.shape, 1800.0)
+    found = fwi.misfits.estimate_source(solver, model, -3 * solver(model), passes=1)
+    assert np.linalg.norm(found + 3 * wavelet) < 0.03 * np.linalg.norm(3 * wavelet)
