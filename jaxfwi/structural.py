@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,8 +53,8 @@ def structural_prior(
         grid, survey, name = solver.grid, solver.survey, solver.parameters[0].name
         parts = fields(plain(model), solver.parameters)
         speed, ground = np.asarray(parts[name]), ~solver.air
-        carry = partial(priors.along_layers, parameter=name, surface=solver.surface, **options)
-        carry(grid, wells, 0.0, speed)  # Refuses before migrating.
+        settings: dict[str, Any] = options | {"parameter": name, "surface": solver.surface}
+        priors.along_layers(grid, wells, 0.0, speed, **settings)  # Refuses before migrating.
         frequency = highest_frequency(survey.wavelet, survey.dt, 0.5**0.5)
         wavelength = np.median(speed[ground]) / frequency
         # The model's own reflections would be subtracted from the data, and so from the image.
@@ -70,7 +69,7 @@ def structural_prior(
         dips = imaging.dips(
             grid, image, smoothing=wavelength / 2 if smoothing is None else smoothing
         )
-        prior = carry(grid, wells, dips, speed).model
+        prior = priors.along_layers(grid, wells, dips, speed, **settings).model
         return {"start": from_fields(parts | {name: prior.astype(speed.dtype)}, model)}
 
     return rebuild

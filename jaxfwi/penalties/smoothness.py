@@ -30,7 +30,7 @@ def tikhonov(grid: Grid, order: int = 1, *, surface: Surface = None) -> PenaltyF
         derivatives = [(without_air(on_grid(grid, model), air), air)]
         for _ in range(order):
             pairs = product(derivatives, enumerate(grid.spacing))
-            derivatives = [_slope(*part, axis, step) for part, (axis, step) in pairs]
+            derivatives = [_slope(array, out, *along) for (array, out), along in pairs]
         return 0.5 * jnp.stack([jnp.sum(array**2) for array, _ in derivatives]).sum()
 
     return Grounded(lambda air: partial(penalty, air), air_of(grid, surface))

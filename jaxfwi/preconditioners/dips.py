@@ -76,9 +76,10 @@ class DipSmoother:
 
     def below(self, air: np.ndarray) -> "DipSmoother":
         """The smoother that leaves alone the cells of this mask, as `invert` makes it."""
-        if air.shape != self.grid.shape or np.array_equal(air, self.air):
+        own = np.zeros(self.grid.shape, bool) if self.air is None else np.asarray(self.air)
+        if air.shape != own.shape or not (air & ~own).any():
             return self
-        air = air if self.air is None else air | np.asarray(self.air)
+        air = air | own
         return _factored(self.grid, in_ground(np.asarray(self.weights, float), air), air)
 
     def inverse(self, array: Any) -> jax.Array:
