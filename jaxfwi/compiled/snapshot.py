@@ -139,7 +139,7 @@ class _Walk:
         return _Same(kind), _state(item)
 
     def _of_function(self, function: types.FunctionType) -> list[object]:
-        parts = [function.__defaults__, function.__kwdefaults__, vars(function)]
+        parts: list[object] = [function.__defaults__, function.__kwdefaults__, vars(function)]
         parts += map(_content, function.__closure__ or ())
         if not _is_library(function.__globals__.get("__name__")):
             for operation, name in _names(function.__code__):
@@ -149,7 +149,7 @@ class _Walk:
                     parts.append(function.__globals__.get(name))
                 elif operation == "IMPORT_NAME":
                     parts += sys.modules.get(name), sys.modules.get(name.partition(".")[0])
-        return list(parts)
+        return parts
 
     def _of_array(self, array: np.ndarray) -> object:
         if array.flags.owndata and not array.flags.writeable:
@@ -223,4 +223,10 @@ def _state(item: object) -> list[object]:
     own: Mapping[str, object] = (
         {} if _is_library(kind.__module__) else getattr(item, "__dict__", {})
     )
-    return [*(x for x in arguments if x is not kind), state, own, *(items or ()), *(pairs or ())]
+    return [
+        *(x for x in arguments or () if x is not kind),
+        state,
+        own,
+        *(items or ()),
+        *(pairs or ()),
+    ]
