@@ -14,8 +14,6 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 
 # Tracing makes many objects and few cycles, so frequent collections only cost time.
 gc.set_threshold(100_000, 10, 10)
-# The workers, which inherit this, fill the cores already. Idle threads of BLAS would spin on them.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def configure(name, value):
@@ -42,6 +40,10 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "optimised: also run with XLA's optimisations, as users do")
     # One worker may read an entry that another is still writing. It then compiles for itself.
     config.addinivalue_line("filterwarnings", "ignore:Error reading persistent compilation cache")
+    if config.getoption("numprocesses", None):
+        # The workers fill the cores already, and idle threads of BLAS would spin on them. Without
+        # workers it is too late: this process would round unlike those that it starts.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if not os.getenv("JAX_COMPILATION_CACHE_DIR"):
         # Many tests make the same programs. The workers share them, for this run only.
         folder = tempfile.mkdtemp(prefix="jaxfwi-programs-")
