@@ -1,10 +1,13 @@
 """What can be known of a job before it runs."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 import jaxfwi as fwi
@@ -12,8 +15,12 @@ import jaxfwi as fwi
 from ..inversion.spectrum import spread_over
 from ..inversion.stages import plan
 from ..io.paths import writing
+from ..misfits.projection import Projection
+from ..misfits.shifts import lags
+from ..misfits.weights import apply_weights
 from ..wavelets import highest_frequency
 from . import run, stages
+from .findings import findings, listed
 from .inputs import Inputs
 
 _SHOTS = 8
@@ -25,18 +32,22 @@ def check(inputs: Inputs, figure: Path | None) -> Iterator[tuple[str, str]]:
     job, solver = inputs.job, inputs.solver
     yield from facts(inputs)
     if job.data:
+        yield "quality", findings(inputs).removeprefix("Quality control: ")
         planned, job = run.plan(inputs).keywords["stages"], inputs.job
         if len(planned) > 1:
             yield "plan", fwi.describe_stages(planned)
-        shots = spread_over(len(solver.survey), _SHOTS)
-        observed = [inputs.observed[shot] for shot in shots]
-        few = stages.with_source(job, _only(solver, shots), inputs.start, observed)
+        fitted = inputs.shots.held.fitted
+        shots = [fitted[each] for each in spread_over(len(fitted), _SHOTS)]
+        observed, few = [inputs.observed[shot] for shot in shots], _only(solver, shots)
+        if not job.fits_wavelet:
+            with inputs.shots.told():
+                few = stages.with_source(job, few, inputs.start, observed)
     else:
         few = solver
     few.check(inputs.start, "start")
     top = highest_frequency(few.survey.wavelet, few.survey.dt, tail=0.1)
     top = min(top, max(stage.band[1] if stage.band else top for stage in job.stages))
-    points = inputs.velocity.min() / top / max(inputs.grid.spacing)
+    points = solver.speeds(inputs.start)[0] / top / max(inputs.grid.spacing)
     yield "sampling", f"{points:.1f} points in the shortest wavelength, at {top:.3g} Hz"
     yield "memory", f"about {solver.peak_memory / 1e6:,.0f} MB of wavefields"
     if not job.data:
@@ -45,18 +56,21 @@ def check(inputs: Inputs, figure: Path | None) -> Iterator[tuple[str, str]]:
     # The first evaluation compiles, and tries the user's functions; the second is timed.
     first = planned[0]
     misfit = fwi.misfits.least_squares if first.misfit is ... else first.misfit
-    weights = stages.data_weights(job.stages[0])
+    weights, fits = stages.data_weights(job.stages[0]), isinstance(misfit, Projection)
     misfit = fwi.misfits.weighted(misfit, *weights)
-    fwi.term_gradients(few, inputs.start, observed, first.penalties, misfit)
-    began = time.perf_counter()
-    np.asarray(fwi.data_gradient(few, inputs.start, observed, misfit)[0])
-    gradient = (time.perf_counter() - began) * len(solver.survey) / len(shots)
+    with inputs.shots.told():
+        fwi.term_gradients(few, inputs.start, observed, first.penalties, misfit)
+        began = time.perf_counter()
+        np.asarray(jax.tree.leaves(fwi.data_gradient(few, inputs.start, observed, misfit))[0])
+    gradient = (time.perf_counter() - began) * len(fitted) / len(shots)
     iterations = plan(solver, planned, job.inversion.iterations, fwi.Stage()).total
     whole = timedelta(seconds=round(1.2 * gradient * iterations))
     less = "; less in the coarse stages" if any(stage.spacing for stage in planned) else ""
     yield "time", f"about {gradient:.2g} s a gradient, {whole} for {iterations} iterations{less}"
 
-    shifts = fwi.misfits.time_shifts(few, inputs.start, observed, weights=weights)
+    with inputs.shots.told():
+        measure = matched_shifts if fits else fwi.misfits.time_shifts
+        shifts = measure(few, inputs.start, observed, weights=weights)
     measured = f"{len(shots)} of {len(solver.survey)} shots in the first stage"
     yield "cycle skipping", f"{verdict(shifts)} ({measured})"
     if figure:
@@ -73,8 +87,12 @@ def facts(inputs: Inputs) -> Iterator[tuple[str, str]]:
     spacing = " × ".join(f"{step:g}" for step in grid.spacing)
     nodes = np.array([axis[[0, -1]] for axis in grid.coordinates]).T
     yield "grid", f"{' × '.join(map(str, grid.shape))} nodes, {spacing} m; {_extent(grid, nodes)}"
-    fixed = f"; {inputs.water.mean():.0%} of it is fixed water" if inputs.water.any() else ""
-    yield "start", f"{inputs.velocity.min():.0f} to {inputs.velocity.max():.0f} m/s{fixed}"
+    job, chosen = inputs.job, ", chosen from the data" * inputs.job.model.automatic
+    if (surface := inputs.surface) is not None:
+        text = f"z = {surface.min():.6g} to {surface.max():.6g} m"
+        text += "" if job.model.surface else ", through the stations"
+        own = ", chosen since the job gives no datum" * bool(job.datum is None and inputs.datum)
+        yield "ground", f"{text}; z = 0 at an elevation of {inputs.datum:g} m{own}"
     yield "sources", f"{len(survey)}; {_extent(grid, survey.sources.coordinates)}"
     receivers = np.concatenate([spread.coordinates for spread in survey.receivers])
     yield "receivers", f"up to {survey.shape[1]} a shot; {_extent(grid, receivers)}"
@@ -88,7 +106,28 @@ def facts(inputs: Inputs) -> Iterator[tuple[str, str]]:
         path = fwi.points(x=well.x, y=well.y, z=well.depth).coordinates
         yield "well", f"{well.name}; {_extent(grid, path)}"
     steps = f"{solver.steps} steps of {solver.time_step:.3g} s"
-    yield "solver", f"{solver.engine} engine, order {solver.order}, {steps}"
+    yield "solver", f"{solver.equation}, {solver.engine} engine, order {solver.order}, {steps}"
+    if job.fits_wavelet:
+        yield "wavelet", "none is given: the misfit fits one to each shot"
+    for kind in ("blind", "validation") if job.data else ():
+        if numbers := getattr(inputs.shots.held, kind):
+            yield kind, f"{listed(numbers)}, counted from 0"
+    fixed = f"; {inputs.water.mean():.0%} of it is fixed water" if inputs.water.any() else ""
+    slowest, fastest = solver.speeds(inputs.start)
+    yield "start", f"{slowest:.0f} to {fastest:.0f} m/s{chosen}{fixed}"
+
+
+def matched_shifts(
+    solver: "fwi.Solver", model: "fwi.Model", observed: Any, *, weights: Sequence[Any]
+) -> "fwi.misfits.TimeShifts":
+    """`misfits.time_shifts` of the traces as variable projection compares them."""
+
+    def shifts(simulate: Any, traces: jax.Array, shot: "fwi.Shot", model: "fwi.Model") -> Any:
+        pair = (apply_weights(weights, each, shot) for each in (simulate(model), traces))
+        return lags(jnp.stack(fwi.misfits.matched(next(pair), next(pair), shot)), shot.dt, jnp)
+
+    found = np.asarray(solver.map(shifts, model, data=observed))
+    return fwi.misfits.TimeShifts(*found.swapaxes(0, 1))
 
 
 def verdict(shifts: "fwi.misfits.TimeShifts") -> str:
@@ -103,7 +142,7 @@ def verdict(shifts: "fwi.misfits.TimeShifts") -> str:
     return text
 
 
-def _only(solver: "fwi.Acoustic", shots: list[int]) -> "fwi.Acoustic":
+def _only(solver: "fwi.Solver", shots: list[int]) -> "fwi.Solver":
     survey = solver.survey
     return solver.replace(
         survey=survey.replace(

@@ -80,7 +80,7 @@ def check(
     job: JobFile,
     figure: Annotated[Path | None, Option(help="Save the cycle-skipping map here.")] = None,
 ) -> None:
-    """Check geometry, sampling, cycle skipping, memory and time."""
+    """Check geometry, data quality, sampling, cycle skipping, memory and time."""
     from .check import check
 
     if figure and figure.suffix not in (".png", ".pdf", ".svg"):
@@ -169,10 +169,13 @@ def _inputs(job: Path) -> "Inputs":
 
 def _invert(inputs: "Inputs", report: bool) -> "fwi.Result":
     from . import run
+    from .findings import scores
 
     result, folder = run.invert(inputs), inputs.job.output.folder
     if result.status == "interrupted":
         raise typer.Exit(130)
+    for label, text in scores(result):
+        _show(label, text)
     _show("model", folder / "model.nc")
     if inputs.job.uncertainty:
         _show("uncertainty", folder / "uncertainty.nc")

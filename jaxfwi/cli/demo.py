@@ -8,8 +8,8 @@ import numpy as np
 
 import jaxfwi as fwi
 
-from ..inversion.models import fields
 from ..io.paths import writing
+from ..model import first_field
 from .inputs import Inputs
 
 _TRUTH = "true.nc"
@@ -60,7 +60,7 @@ def score(folder: Path, inputs: Inputs, result: "fwi.Result") -> dict[str, str |
     """The errors against the true model, in words and as a figure in the run folder."""
     grid = result.grid
     truth = fwi.regrid(*fwi.io.read_model(folder / _TRUTH), grid)
-    models = {"Start": inputs.velocity, "Result": fields(result.model)["velocity"]}
+    models = {"Start": inputs.speed, "Result": first_field(result.model, result.parameters)}
     errors = {name: fwi.datasets.rms_error(model, truth) for name, model in models.items()}
     panels = {f"{name}: {errors[name]:.0f} m/s RMS error": models[name] for name in models}
     figure = fwi.plot.models(grid, panels | {"True": truth}, wells=inputs.all_wells, columns=1)

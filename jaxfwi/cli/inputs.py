@@ -1,7 +1,7 @@
 """The files that a job names, read and made into the library's objects."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property, partial, reduce
 from operator import add
 from pathlib import Path
@@ -12,10 +12,18 @@ from pydantic import ByteSize, TypeAdapter
 
 import jaxfwi as fwi
 
+from ..model import DENSITY
 from ..priors.interpolation import between
 from ..priors.logs import lateral_nodes
+from ..surface import depth_at, on_columns
+from ..workflows.field_shots import SOLVERS, FieldShots, ground_through
+from ..workflows.line import held_fixed, whole
+from . import ground
+from .ground import without_air
 from .job import Job
 from .job.sections import ModelFile, Row
+
+_WATER = 1500.0  # m/s
 
 
 @contextmanager
@@ -30,53 +38,151 @@ def within(place: str) -> Iterator[None]:
 
 
 class Inputs:
-    """What a job describes. The data's headers and the start are read at once, the rest on use.
+    """What a job describes. The data's headers and a start file are read at once, the rest on use.
 
     Attributes:
         line: The model's x axis on the map: the job's, or in 2D the best fit to the data; or None.
+        datum: The elevation of z = 0, m: the job's, or one chosen for its surface.
+        ground: Points on the ground, or None.
         choices: What has been chosen from the data, for the run's folder to store.
-        velocity: The start's velocity, on `grid`.
+        parameter: The equation's first, of which `speed` is the start.
     """
 
     def __init__(self, job: Job) -> None:
-        self.job, self.gathers = job, None
+        self.job, self.kind = job, SOLVERS[job.equation]
+        self.parameter = self.kind._equation.parameters[0]
         self.choices: dict[str, Any] = {}
         self.line = fwi.io.Line(**job.model.line.given()) if job.model.line else None
-        if job.data:
-            with within("data"):
-                options = job.data.given("files", "to_line_source")
-                self.gathers = fwi.io.read_gathers(job.data.files, line=self.line, **options)
-                fitted = self.gathers.line
-        with within("model.start"):
-            velocity, grid = self._read(job.model.start)
-            if job.data and grid.ndim == 2 and not self.line:
-                self.line = fitted
-                velocity, grid = self._read(job.model.start)
-        if grid.ndim == 3 and job.imaging.method == "pspi":
+        self.datum = job.datum or 0.0
+        self.gathers = self._read_gathers()
+        with within("data"):
+            fitted = None if self.gathers is None else self.gathers.line
+        self._file = self._read_start()
+        self.ndim = self._file[1].ndim if self._file else 2
+        if self.gathers is not None and self.ndim == 2 and not self.line:
+            self.line = fitted
+            self._file = self._read_start()
+        if self.ndim == 3 and job.imaging.method == "pspi":
             raise ValueError('In imaging: PSPI is 2D only, but the start is 3D. Use "rtm".')
-        self.grid = grid
-        with within("model"):
-            if job.model.resample is not None:
-                self.grid = _resampled(grid, job.model.resample)
-                velocity = fwi.regrid(velocity, grid, self.grid)
-            self.water = self._above(job.model.sea_floor)
-            self.velocity = self._smoothed(velocity, job.model.smoothing)
-            self._check_bounds(self.velocity)
+        self.ground = self._read_ground()
+        if self._file:
+            self.speed  # noqa: B018 - a bad start is the first thing to hear of
 
     @cached_property
-    def start(self) -> Any:
+    def shots(self) -> FieldShots:
+        """The recorded shots, and what is chosen from them."""
+        job = self.job
+        if not job.data:
+            raise ValueError("The job has no [data]; with [survey] it can only model shots.")
+        usual = "auto" if job.from_field and job.inversion.method == "descent" else None
+        given = job.inversion.given()
+        return FieldShots(
+            self.gathers,
+            equation=job.equation,
+            bounds=(job.model.bounds[0], job.model.bounds[1]),
+            ndim=self.ndim,
+            surface=self.ground,
+            buried=bool(job.data.buried),
+            blind=given.get("blind", usual),
+            validation=given.get("validation", usual),
+            screening=job.quality.given() if job.quality else "act" if job.from_field else "list",
+            weights=self.weights,
+            correct=self._to_line_source if job.data.to_line_source else None,
+            output=job.output.folder,
+            choices=self.choices,
+        )
+
+    @cached_property
+    def weights(self) -> list["fwi.misfits.Weight"]:
+        """The data weights of the first stage, without its band."""
+        with within("stage 1" if self.job.inversion.listed else "inversion"):
+            return [weight.load() for weight in self.job.stages[0].weights or ()]
+
+    @cached_property
+    def observed(self) -> Any:
+        """The shots, read and corrected on demand."""
+        shots = self.shots
+        with within("data"):
+            shots.geometry  # noqa: B018
+        with within("inversion"):
+            shots.held  # noqa: B018
+        with within("quality"):
+            return shots.observed
+
+    @cached_property
+    def fitted(self) -> Any:
+        """`observed` without the blind and validation shots."""
+        self.observed  # noqa: B018
+        return self.shots.fitted
+
+    @cached_property
+    def quality(self) -> "fwi.Quality | None":
+        """What quality control found. A job that has not asked for it does not fail for it."""
+        self.observed  # noqa: B018
+        asked = self.job.quality or self.job.from_field
+        with within("quality") if asked else suppress(ValueError):
+            return self.shots.quality
+        return None
+
+    @cached_property
+    def grid(self) -> "fwi.Grid":
+        """The start file's or one chosen from the data, resampled if the job says so."""
+        if self._file:
+            grid = self._file[1]
+        else:
+            self.observed  # noqa: B018
+            with within('model.start = "auto"'):
+                grid = self.shots.grid()
+        with within("model"):
+            spacing = self.job.model.resample
+            return grid if spacing is None else _resampled(grid, spacing)
+
+    @cached_property
+    def surface(self) -> np.ndarray | None:
+        """The depth of the ground in each column, m."""
+        grid = self.grid
+        with within("model.surface"):
+            return None if self.ground is None else on_columns(grid, self.ground)
+
+    @cached_property
+    def speed(self) -> np.ndarray:
+        """The start's first parameter, on `grid`."""
+        model, grid, water, _ = self.job.model, self.grid, self.water, self.surface
+        if not self._file:
+            solver = self.solver
+            with within('model.start = "auto"'):
+                speed = self.shots.start(solver)
+            return np.where(water, np.clip(_WATER, *model.bounds), speed).astype(np.float32)
+        with within("model"):
+            speed = without_air(self._file[1], self._file[0], self.ground)
+            if model.resample is not None:
+                speed = fwi.regrid(speed, self._file[1], grid)
+            return self._bounded(self._smoothed(speed, model.smoothing))
+
+    @cached_property
+    def start(self) -> "fwi.Model":
         """The model to start from."""
-        return self._with_density(self.velocity)
+        return self._with_density(self.speed)
+
+    @property
+    def of_ground(self) -> dict[str, Any]:
+        """The keywords that tell priors and figures the first parameter and the surface."""
+        return {"parameter": self.parameter.name, "surface": self.surface}
 
     @property
     def bounds(self) -> dict[str, Any]:
         """The bounds, by field."""
         model = self.job.model
-        return {"velocity": model.bounds} | (
+        return {self.parameter.name: model.bounds} | (
             {"density": model.density_bounds} if model.density_bounds else {}
         )
 
-    def model_in(self, path: Path | None) -> Any:
+    @property
+    def fixed(self) -> Any:
+        """The cells that stay as they are."""
+        return held_fixed(self.solver, self.start, self.water, not self.job.model.invert_density)
+
+    def model_in(self, path: Path | None) -> "fwi.Model":
         """The model in a file or a run folder, on the job's grid; for None, the start."""
         if path is None:
             return self.start
@@ -84,42 +190,35 @@ class Inputs:
             if (result := fwi.load_result(path)).grid != self.grid:
                 raise ValueError(f"The run in {path} has {result.grid}, but the job {self.grid}.")
             return result.model
-        velocity = self._on_grid(ModelFile.model_construct(file=path))
-        self._check_bounds(velocity)
-        return self._with_density(velocity)
+        speed = self._on_grid(ModelFile.model_construct(file=path), self.parameter)
+        return self._with_density(self._bounded(speed))
 
     @cached_property
     def survey(self) -> "fwi.Survey":
         """The recorded survey, or the made-up one."""
         if self.gathers is not None:
             wavelet = self._wavelet(self.gathers.dt, self.gathers.shape[2])
-            return self.gathers.survey(wavelet, ndim=self.grid.ndim)
+            self.observed  # noqa: B018
+            return self.shots.survey(wavelet)
         made = self.job.survey
         assert made
         with within("survey"):
             if not 2 <= made.duration / made.dt <= 1e6:
                 raise ValueError(f"dt is {made.dt} and duration {made.duration}; expected seconds.")
             wavelet = self._wavelet(made.dt, round(made.duration / made.dt))
-            return fwi.Survey(points(made.sources), points(made.receivers), wavelet, made.dt)
+            usual = next(iter(self.kind._equation.components))
+            stations = (points(each, self.ground, usual) for each in (made.sources, made.receivers))
+            assert wavelet is not None
+            return fwi.Survey(next(stations), next(stations), wavelet, made.dt)
 
     @cached_property
-    def observed(self) -> Any:
-        """The shots, read on demand."""
-        if not self.job.data:
-            raise ValueError("The job has no [data]; with [survey] it can only model shots.")
-        if correction := self.job.data.to_line_source:
-            with within("data.to_line_source"):
-                return fwi.misfits.to_line_source(self.survey, self.gathers, **correction.given())
-        return self.gathers
-
-    @cached_property
-    def solver(self) -> "fwi.Acoustic":
+    def solver(self) -> "fwi.Solver":
         """The solver, stable up to the upper bound."""
-        options, model = self.job.solver.given(), self.job.model
+        options, model = self.job.solver.given("equation"), self.job.model
         if "memory" in options:
             options["memory"] = int(TypeAdapter(ByteSize).validate_python(options["memory"]))
-        density = None if model.invert_density else self._density
-        return fwi.Acoustic(self.grid, self.survey, model.bounds[1], density=density, **options)
+        options["density"] = None if self._holds_density else self._density
+        return self.kind(self.grid, self.survey, model.bounds[1], surface=self.surface, **options)
 
     @cached_property
     def all_wells(self) -> list["fwi.Well"]:
@@ -129,7 +228,8 @@ class Inputs:
             with within(f"wells #{number}"):
                 options = well.given("file", "blind")
                 wells.append(fwi.io.read_well(well.file, **self._frame, **options))
-                fwi.priors.interpolate(self.grid, wells[-1])  # Refuses one that is off the grid.
+                for name in wells[-1].logs:  # This refuses one that is off the grid.
+                    fwi.priors.interpolate(self.grid, wells[-1], parameter=name)
         return wells
 
     @property
@@ -142,13 +242,15 @@ class Inputs:
 
     @cached_property
     def prior(self) -> np.ndarray:
-        """The prior velocity: from a file, or between the wells."""
+        """The prior of the first parameter: from a file, or between the wells."""
         prior = self.job.prior
         if prior.model:
             with within("prior.model"):
-                return self._smoothed(self._on_grid(prior.model), prior.smoothing)
-        velocity = fwi.priors.interpolate(self.grid, self.wells, background=self.velocity)
-        return self._smoothed(np.where(self.water, self.velocity, velocity), prior.smoothing)
+                return self._smoothed(self._on_grid(prior.model, self.parameter), prior.smoothing)
+        speed = fwi.priors.interpolate(
+            self.grid, self.wells, background=self.speed, **self.of_ground
+        )
+        return self._smoothed(np.where(self.water, self.speed, speed), prior.smoothing)
 
     @cached_property
     def sigma(self) -> np.ndarray:
@@ -156,7 +258,9 @@ class Inputs:
         options = self.job.prior.given("model", "smoothing")
         if self.job.prior.model and not options and not self.job.wells:
             raise ValueError("Without wells, the prior's uncertainty needs sigma (m/s) in [prior].")
-        sigma = options.get("sigma") or fwi.priors.uncertainty(self.grid, self.wells, **options)
+        sigma = options.get("sigma") or fwi.priors.uncertainty(
+            self.grid, self.wells, **options, **self.of_ground
+        )
         return np.where(self.water, np.inf, sigma)
 
     @cached_property
@@ -171,7 +275,7 @@ class Inputs:
 
     @property
     def _frame(self) -> dict[str, Any]:
-        return {"line": self.line, "ndim": self.grid.ndim}
+        return {"line": self.line, "ndim": self.ndim}
 
     def _picks(self, name: str) -> dict[str, "fwi.Points"]:
         if not (picks := getattr(self.job.imaging, name)):
@@ -185,60 +289,108 @@ class Inputs:
             return partial(_gardner, self.water)
         with within("model.density"):
             file = self.job.model.density
-            return file and self._on_grid(file, slowness=False)
+            return file and self._on_grid(file, DENSITY)
 
-    def _with_density(self, velocity: np.ndarray) -> Any:
-        if not self.job.model.invert_density:
-            return velocity
-        density = self._density(velocity) if self.job.model.gardner else self._density
-        return {"velocity": velocity, "density": np.asarray(density, np.float32)}
+    @property
+    def _holds_density(self) -> bool:
+        """Whether the density is in the model, and not in the solver."""
+        return self.job.model.invert_density or not self.kind._equation.uniform
 
-    def _read(self, file: ModelFile) -> tuple[np.ndarray, "fwi.Grid"]:
-        values, grid = fwi.io.read_model(file.file, line=self.line, **file.given("file"))
+    def _with_density(self, speed: np.ndarray) -> "fwi.Model":
+        if not self._holds_density:
+            return speed
+        density = self._density(speed) if self.job.model.gardner else self._density
+        if density is None:
+            return whole(self.solver, speed)
+        return {self.parameter.name: speed, "density": np.asarray(density, np.float32)}
+
+    def _read_gathers(self) -> Any:
+        if not (data := self.job.data):
+            return None
+        options = data.given("files", "buried", "to_line_source") | {"datum": self.datum}
+        with within("data"):
+            line = self.line if self.job.model.line else None
+            return fwi.io.read_gathers(data.files, line=line, **options)
+
+    def _read_start(self) -> tuple[np.ndarray, "fwi.Grid"] | None:
+        with within("model.start"):
+            model = self.job.model
+            return None if model.automatic else self._read(model.start, self.parameter)
+
+    def _read_ground(self) -> "fwi.Points | None":
+        job = self.job
+        if not (table := job.model.surface):
+            free = job.model.automatic and job.solver.free_surface is None
+            with within("data"):
+                on_land = free and job.data and not job.data.buried
+                return ground_through(self.gathers) if on_land else None
+        with within("model.surface"):
+            if job.datum is None:
+                grid = self._file and self._file[1]
+                self.datum = ground.choose_datum(table, self._frame, grid, self.gathers)
+                self.gathers = self._read_gathers() if self.datum else self.gathers
+            return ground.read(table, self.datum, self._frame)
+
+    def _to_line_source(self, survey: "fwi.Survey", shots: Any) -> Any:
+        correction = self.job.data and self.job.data.to_line_source
+        assert correction
+        with within("data.to_line_source"):
+            return fwi.misfits.to_line_source(survey, shots, **correction.given())
+
+    def _read(self, file: ModelFile, parameter: "fwi.Parameter") -> tuple[np.ndarray, "fwi.Grid"]:
+        options = file.given("file") | {"line": self.line, "parameter": parameter.name}
+        values, grid = fwi.io.read_model(file.file, **options)
         return values.astype(np.float32), grid
 
-    def _on_grid(self, file: ModelFile, slowness: bool = True) -> np.ndarray:
-        values, grid = self._read(file)
+    def _on_grid(self, file: ModelFile, parameter: "fwi.Parameter") -> np.ndarray:
+        values, grid = self._read(file, parameter)
+        values = without_air(grid, values, self.ground)
         if grid == self.grid:
             return values
-        return fwi.regrid(values, grid, self.grid, slowness=slowness)
+        return fwi.regrid(values, grid, self.grid, slowness=parameter.speed)
 
-    def _smoothed(self, velocity: np.ndarray, length: Any) -> np.ndarray:
+    def _smoothed(self, speed: np.ndarray, length: Any) -> np.ndarray:
         if length is None:
-            return velocity
-        smooth = fwi.priors.smooth(self.grid, velocity, length)
-        return np.where(self.water, velocity, smooth).astype(np.float32)
+            return speed
+        smooth = fwi.priors.smooth(self.grid, speed, length, **self.of_ground)
+        return np.where(self.water, speed, smooth).astype(np.float32)
 
-    def _above(self, floor: Path | float | None) -> np.ndarray:
-        grid, depth = self.grid, np.array(-np.inf if floor is None else floor)
-        if isinstance(floor, Path):
-            picks = reduce(add, fwi.io.read_picks(floor, **self._frame).values())
-            depth = between(picks.coordinates[:, 1:], picks.z, lateral_nodes(grid))
-            depth = depth.reshape(grid.shape[1:])
-        water = np.broadcast_to(grid.z.reshape(-1, *[1] * (grid.ndim - 1)) < depth, grid.shape)
-        if water.all():
-            raise ValueError(f"The sea floor lies below the grid, which ends at {grid.z[-1]:g} m.")
+    @cached_property
+    def water(self) -> np.ndarray:
+        """True above the sea floor."""
+        grid, floor = self.grid, self.job.model.sea_floor
+        depth = np.array(-np.inf if floor is None else floor)
+        with within("model.sea_floor"):
+            if isinstance(floor, Path):
+                picks = reduce(add, fwi.io.read_picks(floor, **self._frame).values())
+                depth = between(picks.coordinates[:, 1:], picks.z, lateral_nodes(grid))
+                depth = depth.reshape(grid.shape[1:])
+            water = np.broadcast_to(grid.z.reshape(-1, *[1] * (grid.ndim - 1)) < depth, grid.shape)
+            if water.all():
+                raise ValueError(f"It lies below the grid, which ends at {grid.z[-1]:g} m.")
         return water
 
-    def _check_bounds(self, velocity: np.ndarray) -> None:
+    def _bounded(self, speed: np.ndarray) -> np.ndarray:
         low, high = self.job.model.bounds
-        # Resampling and smoothing may round a velocity that was on a bound to just past it.
-        if velocity.min() < low * (1 - 1e-5) or velocity.max() > high * (1 + 1e-5):
+        # Resampling and smoothing may round a speed that was on a bound to just past it.
+        if speed.min() < low * (1 - 1e-5) or speed.max() > high * (1 + 1e-5):
             raise ValueError(
-                f"The model runs from {velocity.min():g} to {velocity.max():g} m/s, outside the "
+                f"The model runs from {speed.min():g} to {speed.max():g} m/s, outside the "
                 f"bounds of {low:g} to {high:g}. Widen them, or check that both are in m/s."
             )
-        np.clip(velocity, low, high, out=velocity)
+        return np.clip(speed, low, high)
 
-    def _wavelet(self, dt: float, samples: int) -> np.ndarray:
+    def _wavelet(self, dt: float, samples: int) -> np.ndarray | None:
         wavelet = self.job.wavelet
         with within("wavelet"):
             if wavelet and wavelet.file:
-                return fwi.io.read_wavelet(wavelet.file, dt, samples)
+                return fwi.io.read_wavelet(wavelet.file, dt, samples, **wavelet.given("file"))
             if wavelet and wavelet.ricker:
                 return fwi.ricker(wavelet.ricker, dt, dt * samples, wavelet.delay)
+        if self.job.from_field:
+            return None
         # One that suits the grid and the record stands in until the first stage estimates it.
-        carried = float(self.velocity.min()) / (15 * max(self.grid.spacing))
+        carried = float(self.speed.min()) / (15 * max(self.grid.spacing))
         return fwi.ricker(min(max(carried, 3 / (dt * samples)), 0.2 / dt), dt, dt * samples)
 
 
@@ -257,10 +409,20 @@ def _resampled(grid: "fwi.Grid", spacing: Any) -> "fwi.Grid":
     return fwi.Grid(shape.tolist(), spacing, grid.origin)
 
 
-def points(groups: list[Any]) -> "fwi.Points":
-    """The positions in a job's tables of x, y and z."""
+def points(groups: list[Any], ground: "fwi.Points | None" = None, usual: str = "p") -> "fwi.Points":
+    """The positions in a job's tables of x, y and z. Those without a z stand on the ground."""
 
     def positions(value: Any) -> Any:
         return value.first + value.step * np.arange(value.count) if type(value) is Row else value
 
-    return reduce(add, (fwi.points(**{k: positions(v) for k, v in group}) for group in groups))
+    def placed(group: Any) -> "fwi.Points":
+        given = {"z": 0.0, "component": usual} | group.given()
+        made = fwi.points(**{key: positions(value) for key, value in given.items()})
+        if group.z is not None:
+            return made
+        if ground is None:
+            raise ValueError("The key 'z' is missing, and [model] has no surface to stand on.")
+        lateral = made.coordinates[:, 1:]
+        return fwi.Points(np.column_stack([depth_at(ground, lateral), lateral]), made.component)
+
+    return reduce(add, map(placed, groups))

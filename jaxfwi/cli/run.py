@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,16 @@ import jaxfwi as fwi
 
 from .. import posterior
 from ..inversion.checkpoint import STATE
-from ..inversion.models import fields
 from ..io.paths import writing
+from ..model import fields
 from ..shots import anyone, cores, each, is_first
 from . import job as jobs
 from . import stages
+from .findings import findings
 from .inputs import Inputs, points, within
 from .stages import data_weights, with_source
+
+_ROWS = 30  # of findings, ahead of an inversion
 
 
 def once(action: Callable[[], Any]) -> None:
@@ -30,6 +34,9 @@ def once(action: Callable[[], Any]) -> None:
 def invert(inputs: Inputs) -> "fwi.Result":
     """Run or resume the job's inversion."""
     once(lambda: _refuse_to_replace(inputs.job.output.folder))
+    inputs.observed, inputs.solver  # noqa: B018 - their errors come before any findings
+    if is_first() and (quality := inputs.quality) and (quality.findings or inputs.job.from_field):
+        print(findings(inputs, most=_ROWS), file=sys.stderr)
     call = plan(inputs)
     job, described = inputs.job, False
 
@@ -42,13 +49,14 @@ def invert(inputs: Inputs) -> "fwi.Result":
         described = True
 
     def write_segy() -> None:
-        for name, values in fields(result.model).items():
-            path = job.output.folder / f"{'model' if name == 'velocity' else name}.sgy"
+        for name, values in fields(result.model, result.parameters).items():
+            path = job.output.folder / f"{'model' if name == inputs.parameter.name else name}.sgy"
             fwi.io.write_model(path, values, result.grid, line=inputs.line, overwrite=True)
 
     if len(job.stages) > 1 and is_first():
         print(fwi.describe_stages(call.keywords["stages"]), file=sys.stderr)
-    result = call(output=job.output.folder, callback=describe)
+    with inputs.shots.told():
+        result = call(output=job.output.folder, callback=describe)
     if result.status == "interrupted":
         return result
     describe()
@@ -57,7 +65,11 @@ def invert(inputs: Inputs) -> "fwi.Result":
     if job.uncertainty and not anyone(is_first() and _has_uncertainty(job.output.folder)):
         with within("uncertainty"):
             options = _uncertainty(inputs)
-            fwi.with_uncertainty(inputs.solver, inputs.observed, result, **options)
+            solver = inputs.solver
+            if job.fits_wavelet:
+                wavelet = with_source(job, solver, result.model, inputs.fitted).survey.wavelet
+                result = replace(result, wavelet=wavelet)
+            fwi.with_uncertainty(solver, inputs.fitted, result, **options)
     return result
 
 
@@ -67,22 +79,30 @@ def plan(inputs: Inputs) -> partial:
     job, inversion = inputs.job, inputs.job.inversion
     arguments = (inputs.solver, inputs.observed, inputs.start)
     inputs.all_wells, inputs.horizons, inputs.faults  # noqa: B018 - unused files are checked too
-    options: dict[str, Any] = {"bounds": inputs.bounds, "fixed": inputs.water}
+    options: dict[str, Any] = {"bounds": inputs.bounds, "fixed": inputs.fixed}
     options |= {"iterations": inversion.iterations, "stages": stages.built(inputs)}
     if job.uncertainty:
         with within("uncertainty"):
             _uncertainty(inputs)
     if inversion.method == "descent":
+        if inversion.line_search is not None:
+            raise ValueError('In inversion: line_search is for method = "migration".')
         if inversion.on_weight_change:
             options["on_weight_change"] = inversion.on_weight_change
+        held = inputs.shots.held
+        options |= {"blind": held.blind, "validation": held.validation}
+        options["misfit"] = stages.shared_misfit(inputs)
         return partial(fwi.invert, *arguments, **options, choices=inputs.choices)
     with within('inversion, method = "migration"'):
         used = (s.misfit or s.penalties or s.structural_prior for s in job.stages)
         if inversion.on_weight_change or any(used):
             raise ValueError("It takes no misfit, penalties, structural_prior or on_weight_change.")
+        if inversion.blind or inversion.validation or job.model.automatic:
+            raise ValueError('It takes no blind or validation shots, and no start = "auto".')
         if not inversion.listed:
             raise ValueError("It needs stages, with bands that rise.")
         options |= {"wells": inputs.wells, "method": job.imaging.method}
+        options["line_search"] = bool(inversion.line_search)
     return partial(fwi.invert_by_migration, *arguments, **options)
 
 
@@ -120,7 +140,7 @@ def write_shots(inputs: Inputs, model: Any, path: Path, overwrite: bool) -> None
         with_source(inputs.job, solver, model, inputs.observed) if data else solver, model
     )
     if is_first():
-        datum = (data and data.datum) or 0.0
+        datum = inputs.datum
         options: dict[str, Any] = {"line": inputs.line, "datum": datum, "overwrite": overwrite}
         fwi.io.write_gathers(path, shots, inputs.survey, **options)
     else:
@@ -131,7 +151,7 @@ def write_shots(inputs: Inputs, model: Any, path: Path, overwrite: bool) -> None
 class _Modelled(Sequence):
     """Shots modelled a few at a time, by all processes: each must ask for them all, in order."""
 
-    def __init__(self, solver: "fwi.Acoustic", model: Any) -> None:
+    def __init__(self, solver: "fwi.Solver", model: Any) -> None:
         self.shots = range(len(solver.survey))
         self.size = 4 * sum(each(lambda _: cores(), range(jax.process_count())))
         self.batch = lru_cache(maxsize=1)(lambda shots: np.asarray(solver(model, shots=shots)))
@@ -148,13 +168,13 @@ def migrate(inputs: Inputs, model: Any, least_squares: int | None) -> np.ndarray
     """The image under the weights and the band of the last stage."""
     stages.choose(inputs)
     stage = inputs.job.stages[-1]
-    solver = with_source(inputs.job, inputs.solver, model, inputs.observed)
+    solver = with_source(inputs.job, inputs.solver, model, inputs.fitted)
     weights = data_weights(stage)
     if least_squares:
         return fwi.imaging.least_squares_migration(
-            solver, model, inputs.observed, iterations=least_squares, weights=weights
+            solver, model, inputs.fitted, iterations=least_squares, weights=weights
         )
-    return fwi.imaging.migrate(solver, model, inputs.observed, inputs.job.imaging.method, weights)
+    return fwi.imaging.migrate(solver, model, inputs.fitted, inputs.job.imaging.method, weights)
 
 
 def write_image(
@@ -165,7 +185,9 @@ def write_image(
     fwi.io.write_model(
         path, image, inputs.grid, variable="image", unit=unit, line=inputs.line, overwrite=overwrite
     )
-    figure = fwi.plot.models(inputs.grid, image, signed=True, label=label, cmap="gray")
+    figure = fwi.plot.models(
+        inputs.grid, image, signed=True, label=label, cmap="gray", **inputs.of_ground
+    )
     with writing(picture, overwrite) as scratch:
         figure.savefig(scratch, format="png")
 

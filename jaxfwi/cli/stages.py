@@ -11,7 +11,9 @@ import jaxfwi as fwi
 from ..inversion import automatic
 from ..inversion.folder import recalled
 from .inputs import Inputs, within
-from .job import Job, Stage
+from .job import Inversion, Job, Stage
+from .job.misfits import PROJECTION
+from .job.tables import Table
 from .structure import Structure
 
 
@@ -20,46 +22,58 @@ def choose(inputs: Inputs) -> None:
     job, inversion = inputs.job, inputs.job.inversion
     if not inversion.automatic:
         return
-    with within("inversion"):
-        weights = own_weights(inversion)
-    arguments = inputs.solver, inputs.observed, inputs.start
+    arguments = inputs.solver, inputs.fitted, inputs.start, inputs.weights, shared_misfit(inputs)
     with within("inversion.stages"):
-        planned, chosen = automatic.planned(recalled(job.output.folder), *arguments, weights)
+        _, chosen = automatic.planned(recalled(job.output.folder), *arguments)
     inputs.choices |= chosen
-    # The job's own scaling takes the place of the plan's.
-    kinds = {part.kind for part in inversion.preconditioner or ()}
-    scaled = inversion.illumination is not None or kinds & {"depth", "illumination"}
-    scaled = scaled or inversion.depth_scaling is not None
-    smoothed = inversion.smoothing or inversion.along_layers is not None
-    stages = [
-        Stage(
-            band=[stage.band[0] or 0.0, stage.band[1] or math.inf] if stage.band else None,
-            spacing=stage.spacing,
-            noise=stage.noise,
-            illumination=None if scaled else stage.illumination or None,
-            smoothing=None if inversion.smoothing else stage.smoothing and list(stage.smoothing),
-            depth_scaling=None if scaled else stage.depth_scaling or None,
-            along_layers=None if smoothed else stage.along_layers,
-            regularization=stage.regularization if inversion.regularization is None else None,
-            tolerance=None if stage.tolerance is ... else stage.tolerance,
-            **{} if stage.misfit is ... else {"misfit": stage.misfit.__name__},
-        )
-        for stage in planned
-    ]
+    own = _overruled(inversion)
+    stages = [_listed({k: v for k, v in each.items() if k not in own}) for each in chosen["stages"]]
     inversion = inversion.model_copy(update={"stages": stages})
     inputs.job = job.model_copy(update={"inversion": inversion})
+
+
+def shared_misfit(inputs: Inputs) -> "fwi.misfits.Misfit":
+    """The misfit of the stages that name none."""
+    job = inputs.job
+    with within("inversion.misfit"):
+        misfit = job.inversion.misfit or (job.fits_wavelet and PROJECTION)
+        return misfit.load(inputs.grid) if misfit else fwi.misfits.least_squares
+
+
+def _overruled(inversion: Inversion) -> set[str]:
+    """The settings of an automatic plan that give way to the job's own."""
+    own = set(inversion.given("iterations", "misfit", "tolerance", "noise"))
+    kinds = {part.kind for part in inversion.preconditioner or ()}
+    if own & {"illumination", "depth_scaling"} or kinds & {"depth", "illumination"}:
+        own |= {"illumination", "depth_scaling"}
+    return own | ({"along_layers"} if "smoothing" in own else set())
+
+
+def _listed(settings: dict[str, Any]) -> Stage:
+    """A stage as a run stores it, made into a job's."""
+    table = {k: list(v) if isinstance(v, tuple) else v for k, v in settings.items()}
+    if band := table.get("band"):
+        table["band"] = [band[0] or 0.0, band[1] or math.inf]
+    return Stage.model_validate({key: value for key, value in table.items() if value is not None})
 
 
 def as_toml(job: Job) -> str:
     """The stages that `choose` has listed, to append to the job's file."""
 
+    def written(value: Any) -> str:
+        """On one line, unlike tomli_w's lists and tables."""
+        if isinstance(value, Table):
+            keys = ", ".join(starmap(line, value.given().items()))
+            return f"{{ {keys} }}" if value.given("kind") else written(value.given()["kind"])
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(map(written, value))}]"
+        return tomli_w.dumps({"a": "none" if value is None else value})[4:-1]
+
     def line(key: str, value: Any) -> str:
-        if isinstance(value, list):  # tomli_w would put each number on a line.
-            return f"{key} = {value}\n"
-        return tomli_w.dumps({key: getattr(value, "kind", value)})
+        return f"{key} = {written(value)}"
 
     return "".join(
-        "\n[[inversion.stages]]\n" + "".join(starmap(line, stage.given().items()))
+        "\n".join(["\n[[inversion.stages]]", *starmap(line, stage.given().items()), ""])
         for stage in job.inversion.listed
     )
 
@@ -83,12 +97,12 @@ def data_weights(stage: Stage) -> list[Any]:
     return own_weights(stage) + ([fwi.misfits.bandpass(*stage.band)] if stage.band else [])
 
 
-def with_source(job: Job, solver: "fwi.Acoustic", model: Any, observed: Any) -> "fwi.Acoustic":
-    """The solver with the wavelet estimated, if the job's first stage would estimate it."""
+def with_source(job: Job, solver: "fwi.Solver", model: Any, observed: Any) -> "fwi.Solver":
+    """The solver with the wavelet estimated, if the job's first stage estimates or fits it."""
     stage = job.stages[0]
-    if stage.estimate_source in (None, "none"):
+    if not (stage.estimates or job.fits_wavelet):
         return solver
-    each, weights = stage.estimate_source == "each", own_weights(stage)
+    each, weights = stage.estimate_source != "all", own_weights(stage)
     wavelet = fwi.misfits.estimate_source(solver, model, observed, per_shot=each, weights=weights)
     return solver.replace(survey=solver.survey.replace(wavelet=wavelet))
 
@@ -100,9 +114,16 @@ def _open_ended(low: float, high: float) -> tuple[float | None, float | None]:
 def _carrying(inputs: Inputs, table: Any, weights: list[Any]) -> Any:
     options: dict[str, Any] = ({} if table is True else table.given()) | {"faults": inputs.faults}
     trim, smoothing = options.pop("trim", 0.0), inputs.job.imaging.dip_smoothing
-    fwi.priors.along_layers(inputs.grid, inputs.wells, 0.0, inputs.velocity, **options)  # A check.
+    known = inputs.of_ground  # The call is only a check.
+    fwi.priors.along_layers(inputs.grid, inputs.wells, 0.0, inputs.speed, **options, **known)
     return fwi.structural_prior(
-        inputs.wells, inputs.observed, smoothing=smoothing, trim=trim, weights=weights, **options
+        inputs.wells,
+        inputs.observed,
+        shots=inputs.shots.held.fitted,
+        smoothing=smoothing,
+        trim=trim,
+        weights=weights,
+        **options,
     )
 
 
@@ -118,7 +139,7 @@ def _stage(inputs: Inputs, stage: Stage, place: str) -> "fwi.Stage":
         preconditioner = fwi.preconditioners.chain(*chain) if chain else None
         return {"penalties": penalties, "preconditioner": preconditioner}
 
-    def rebuild(solver: "fwi.Acoustic", model: Any) -> dict[str, Any]:
+    def rebuild(solver: "fwi.Solver", model: Any) -> dict[str, Any]:
         moved = carry(solver, model) if carry else {}
         return moved | parts(Structure(inputs, solver, moved.get("start", model), weights))
 
@@ -127,20 +148,14 @@ def _stage(inputs: Inputs, stage: Stage, place: str) -> "fwi.Stage":
     with within(f"{place}, structural_prior"):
         carry = stage.structural_prior and _carrying(inputs, stage.structural_prior, weights)
     with within(place):
-        return fwi.Stage(
-            stage.iterations,
-            band=_open_ended(*stage.band) if stage.band else None,
-            spacing=stage.spacing,
-            illumination=bool(stage.illumination),
-            smoothing=(stage.smoothing[0], stage.smoothing[1]) if stage.smoothing else None,
-            depth_scaling=bool(stage.depth_scaling),
-            along_layers=stage.along_layers or None,
-            regularization=stage.regularization or None,
-            noise=stage.noise,
-            weights=weights,
-            misfit=stage.misfit.load(inputs.grid) if stage.misfit else ...,
-            estimate_source=None if stage.estimate_source == "none" else stage.estimate_source,
-            tolerance=... if stage.tolerance is None else stage.tolerance,
-            rebuild=rebuild,
-            **parts(Structure(inputs)),
-        )
+        settings = stage.given("structural_prior") | parts(Structure(inputs))
+        settings |= {
+            "band": _open_ended(*stage.band) if stage.band else None,
+            "smoothing": stage.smoothing and tuple(stage.smoothing),
+            "along_layers": stage.along_layers or None,
+            "regularization": stage.regularization or None,
+            "weights": weights,
+            "misfit": stage.misfit.load(inputs.grid) if stage.misfit else ...,
+            "estimate_source": stage.estimate_source if stage.estimates else None,
+        }
+        return fwi.Stage(**settings, rebuild=rebuild)

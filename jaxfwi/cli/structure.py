@@ -20,7 +20,7 @@ class Structure:
     """
 
     inputs: Inputs
-    solver: "fwi.Acoustic | None" = None
+    solver: "fwi.Solver | None" = None
     model: Any = None
     weights: Sequence[Any] = ()
 
@@ -55,5 +55,9 @@ class Structure:
     def _image(self) -> np.ndarray:
         assert self.solver
         inputs, method = self.inputs, self.inputs.job.imaging.method
-        image = fwi.imaging.migrate(self.solver, self.model, inputs.observed, method, self.weights)
+        solver = self.solver
+        if inputs.job.fits_wavelet:  # A stand-in has the wrong phase and delay for an image.
+            wavelet = fwi.misfits.estimate_source(solver, self.model, inputs.fitted, per_shot=True)
+            solver = solver.replace(survey=solver.survey.replace(wavelet=wavelet))
+        image = fwi.imaging.migrate(solver, self.model, inputs.fitted, method, self.weights)
         return image * ~inputs.water

@@ -34,7 +34,9 @@ MANUAL = Path(__file__).parents[2] / "docs" / "job-file.md"
         ("[1400, 3000]", "[3000, 1400]", r"expected \[lowest, highest\]"),
         ("ricker = 12", "ricker = 12,5", "not valid TOML.*line 4.*'ricker = 12,5'"),
         ('"start.nc"', r'"models\new.nc"', "control character"),
-        ("[wavelet]\nricker = 12", "", "estimate_source"),
+        ("stages = [{}]", "blind = 3", "In inversion.blind, found 3; expected a list of shots"),
+        ("[output]", '[quality]\nmode = "off"\ndrop = 3\n[output]', "drop has no use"),
+        ("[output]", '[solver]\nequation = "sh"\n[output]', "sea_floor .* is about P waves"),
         ("[output]", "[solver]\nmemory = 4\n[output]", "a size with its unit"),
         ("[{}]", '"auto"\nband = [2, 9]', "put a bandpass in weights"),
         ("[{}]", '"automatic"', "In inversion.stages, .*expected 'auto'"),
@@ -46,6 +48,14 @@ MANUAL = Path(__file__).parents[2] / "docs" / "job-file.md"
 def test_a_mistake_is_refused_with_its_place_and_remedy(job, old, new, message):
     with pytest.raises(ValueError, match=message):
         read_job(job("", (old, new)))
+
+
+def test_without_a_wavelet_the_misfit_fits_one_and_no_other_will_do(job):
+    unknown = ("[wavelet]\nricker = 12", "")
+    assert read_job(job("", unknown)).stages[0].misfit.kind == "variable_projection"
+    assert read_job(job('estimate_source = "all"', unknown)).stages[0].misfit is None
+    with pytest.raises(ValueError, match="estimate_source"):
+        read_job(job('stages = [{}, { misfit = "l1" }]', unknown))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])

@@ -23,8 +23,8 @@ MEASURE = """<script>onload = () => document.title = JSON.stringify({
 def test_the_page_has_every_section_and_keeps_users_text_as_text(finished):
     page = (finished / "run" / "report.html").read_text()
     assert re.findall("<h2>(.*?)</h2>", page) == [
-        *("Models", "Update", "Well ties", "Data fit", "Cycle skipping", "Wavelet"),
-        *("Convergence", "Job"),
+        *("Models", "Update", "Well ties", "Quality control", "Data fit", "Cycle skipping"),
+        *("Wavelet", "Convergence", "Job"),
     ]
     assert "&lt;b&gt;A &amp; $B$&lt;/b&gt;" in page
     assert all(link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="(.*?)"', page))

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -12,19 +13,21 @@ from pydantic import Field, ValidationError, model_validator
 from ...io.paths import writing
 from ...io.text import read_text
 from .inversion import Inversion, Stage
+from .misfits import PROJECTION
 from .sections import (
     Data,
     Imaging,
     Model,
     Output,
     Prior,
+    Quality,
     Solver,
     Survey,
     Uncertainty,
     Wavelet,
     Well,
 )
-from .tables import ONE_OR_MORE, Table, explain
+from .tables import ONE_OR_MORE, Table, explain, short_for
 
 RESOLVED = "resolved.toml"
 """The name of the job's copy in its run folder."""
@@ -38,6 +41,7 @@ class Job(Table):
     wavelet: Wavelet | None = None
     model: Model
     solver: Solver = Solver()
+    quality: Annotated[Quality, short_for("mode")] | None = None
     wells: Annotated[list[Well], ONE_OR_MORE] = Field(default_factory=list)
     prior: Prior = Prior()
     imaging: Imaging = Imaging()
@@ -49,17 +53,66 @@ class Job(Table):
     def _complete(self) -> Self:
         if bool(self.data) == bool(self.survey):
             raise ValueError("expected either [data] (recorded shots) or [survey] (made-up ones).")
-        if not self.wavelet and (self.survey or self.stages[0].estimate_source in (None, "none")):
+        if self.survey and (self.model.automatic or self.quality):
+            raise ValueError('start = "auto" and [quality] need [data], not a made-up [survey].')
+        unaided = takewhile(lambda stage: not stage.estimates, self.stages)
+        needs = any(s.misfit and s.misfit.kind != PROJECTION.kind for s in unaided)
+        needs |= self.inversion.method == "migration"
+        if (self.fits_wavelet and needs) or (self.survey and not self.wavelet):
             raise ValueError(
-                "[wavelet] is missing. Give it, or let the first stage estimate it from the data "
-                'with estimate_source = "all" or "each".'
+                '[wavelet] is missing, and only the misfit "variable_projection" needs none. Give '
+                "it, or let the first stage estimate it from the data with estimate_source = "
+                '"all" or "each".'
             )
         return self
+
+    @model_validator(mode="after")
+    def _suits_equation(self) -> Self:
+        model = self.model
+        if self.equation == "sh":
+            if model.gardner or model.sea_floor is not None:
+                key = "gardner" if model.gardner else "sea_floor"
+                raise ValueError(f'{key} in [model] is about P waves, but the equation is "sh".')
+        elif model.invert_density and not (model.density or model.gardner):
+            raise ValueError("invert_density needs a start: give density, or gardner = true.")
+        return self
+
+    @model_validator(mode="after")
+    def _one_datum(self) -> Self:
+        own = self.model.surface and self.model.surface.datum
+        if own is not None and own != self.datum:
+            raise ValueError(f"datum is {self.datum:g} in [data] but {own:g} in surface; give one.")
+        return self
+
+    @property
+    def datum(self) -> float | None:
+        """The elevation of z = 0, m, if it is given."""
+        given = (table.datum for table in (self.data, self.model.surface) if table)
+        return next((datum for datum in given if datum is not None), None)
+
+    @property
+    def equation(self) -> str:
+        """The name of the wave equation."""
+        return self.solver.equation or "acoustic"
+
+    @property
+    def fits_wavelet(self) -> bool:
+        """Whether the wavelet is left to the misfit: neither given nor estimated at the start."""
+        first = (self.inversion.listed or [Stage()])[0]
+        source = first.estimate_source or self.inversion.estimate_source
+        return not self.wavelet and source in (None, "none")
+
+    @property
+    def from_field(self) -> bool:
+        """Whether it leaves wavelet or start open, and so by default is guarded like field data."""
+        return self.fits_wavelet or self.model.automatic
 
     @property
     def stages(self) -> list[Stage]:
         """The stages, each filled in from [inversion]; just one until automatic ones are chosen."""
-        shared = self.inversion.given("iterations", "method", "on_weight_change", "stages")
+        own = Inversion.model_fields.keys() - Stage.model_fields.keys()
+        shared = {"misfit": PROJECTION} if self.fits_wavelet else {}
+        shared |= self.inversion.given("iterations", *own)
         listed = self.inversion.listed or [Stage()]
         return [Stage.model_construct(**shared | stage.given()) for stage in listed]
 
@@ -97,7 +150,9 @@ def write_resolved(job: Job) -> None:
                 return Path(os.path.relpath(value.parent.resolve() / value.name, folder)).as_posix()
             except ValueError:  # It is on another drive.
                 return value.as_posix()
-        return list(map(plain, value)) if isinstance(value, list) else value
+        if isinstance(value, list | tuple):
+            return list(map(plain, value))
+        return "none" if value is None else value
 
     tables = plain(job)
     tables["output"]["folder"] = "."

@@ -1,9 +1,11 @@
 """The [inversion] section of a job file, and its stages."""
 
-from typing import Annotated, Any, Literal, Self
+import dataclasses
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, create_model, model_validator
 
+from ...inversion import stages as library
 from .misfits import Misfit, Weights
 from .penalties import Penalties
 from .preconditioners import Preconditioners
@@ -24,15 +26,35 @@ class _Carrying(Table):
     trim: Length | None = None
 
 
-class Stage(Table):
+def _as_in_library(value: Any) -> Any:
+    """TOML has no tuples and no None."""
+    if isinstance(value, list):
+        return tuple(None if each == "none" else each for each in value)
+    return value
+
+
+if TYPE_CHECKING:
+    _Settings = Table
+else:
+    # Every setting of the library's stage is a key, so a job can write down any automatic plan.
+    _Settings = create_model(
+        "_Settings",
+        __base__=Table,
+        **{
+            each.name: (Annotated[each.type | None, BeforeValidator(_as_in_library)], None)
+            for each in dataclasses.fields(library.Stage)
+            if each.name not in ("start", "rebuild")
+        },
+    )
+
+
+class Stage(_Settings):
     """A stage. What it leaves as None comes from [inversion]."""
 
     iterations: Count | None = None
     band: Annotated[list[Unbounded], Field(min_length=2, max_length=2)] | None = None
     spacing: Positive | None = None
-    illumination: bool | None = None
     smoothing: Annotated[list[Length], Field(min_length=2, max_length=2)] | None = None
-    depth_scaling: bool | None = None
     along_layers: Length | None = None
     regularization: Length | None = None
     misfit: Misfit = None
@@ -44,12 +66,32 @@ class Stage(Table):
     tolerance: Length | None = None
     noise: Positive | None = None
 
+    @property
+    def estimates(self) -> bool:
+        """Whether it estimates the wavelet as it starts."""
+        return self.estimate_source not in (None, "none")
+
+
+def _shots(value: Any) -> Any:
+    listed = isinstance(value, list) and all(type(each) is int and each >= 0 for each in value)
+    if listed or value == "auto" or (type(value) is float and 0 <= value < 1):
+        return value
+    if value == 0:
+        return []
+    raise ValueError(
+        f"found {value!r}; expected a list of shots counted from 0 such as [3], a fraction of them "
+        'such as 0.1, "auto" or false.'
+    )
+
 
 class Inversion(Stage):
     """The method, its stages, and what they share."""
 
     method: Literal["descent", "migration"] = "descent"
     on_weight_change: Literal["reweight", "restart"] | None = None
+    line_search: bool | None = None
+    blind: Annotated[Any, BeforeValidator(_shots)] = None
+    validation: Annotated[Any, BeforeValidator(_shots)] = None
     stages: Annotated[
         Any, by_shape(str=Literal["auto"], other=Annotated[list[Stage], Field(min_length=1)])
     ] = None

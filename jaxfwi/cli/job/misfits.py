@@ -39,6 +39,15 @@ class _Huber(_MisfitPart):
     threshold: Positive | None = None
 
 
+class _Projection(_MisfitPart):
+    kind: Literal["variable_projection"]
+    water_level: Positive | None = None
+
+
+PROJECTION = _Projection.model_construct(kind="variable_projection")
+"""The misfit of a job that has no wavelet."""
+
+
 class _AtFrequencies(_MisfitPart):
     kind: Literal["at_frequencies"]
     frequencies: Annotated[list[Positive], ONE_OR_MORE]
@@ -91,5 +100,5 @@ class _TimeGain(_MisfitPart):
 
 _WEIGHTS = (_Bandpass, _OffsetWindow, _TimeWindow, _Mute, _Damping, _TimeGain)
 
-Misfit = Annotated[Any, by_kind(_Norm, _Huber, _AtFrequencies, Function)]
+Misfit = Annotated[Any, by_kind(_Norm, _Huber, _Projection, _AtFrequencies, Function)]
 Weights = Annotated[list[Annotated[Any, by_kind(*_WEIGHTS)]], ONE_OR_MORE]

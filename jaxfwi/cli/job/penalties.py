@@ -82,16 +82,19 @@ class _Penalty(Table):
 
 
 class _Roughness(_Penalty):
-    field: Literal["velocity", "density"] = "velocity"
+    field: Literal["velocity", "vs", "density"] = "velocity"
 
     def term(self, structure: "Structure", **options: Any) -> Any:
-        if options.pop("field") == "density" and not structure.inputs.job.model.invert_density:
+        inputs = structure.inputs
+        if options.pop("field") == "density" and not inputs.job.model.invert_density:
             raise ValueError("It acts on density, which needs invert_density = true in [model].")
+        if self.field not in ("velocity", "density", inputs.parameter.name):
+            raise ValueError(f"It acts on {self.field}, which this equation does not have.")
         if self.kind == "along_dips":
-            options = {"dips": structure.dips, "faults": structure.inputs.faults}
-            options["strength"] = 1.0 * ~structure.inputs.water
-        penalty = getattr(fwi.penalties, self.kind)(structure.inputs.grid, **options)
-        return penalty if self.field == "velocity" else fwi.penalties.on(self.field, penalty)
+            options = {"dips": structure.dips, "faults": inputs.faults}
+            options["strength"] = 1.0 * ~inputs.water
+        penalty = getattr(fwi.penalties, self.kind)(inputs.grid, **options)
+        return fwi.penalties.on(self.field, penalty) if self.field == "density" else penalty
 
 
 class _Tikhonov(_Roughness):

@@ -1,9 +1,10 @@
 """The sections of a job file but [inversion]. docs/job-file.md lists every key."""
 
 import re
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WrapValidator, model_validator
 
 from .tables import (
     ONE_OR_MORE,
@@ -21,6 +22,10 @@ from .tables import (
 )
 
 _Decimal = Literal[".", ","] | None
+_Component = Literal["p", "x", "y", "z"]
+_Format = Literal["ibm", "ieee", "int32", "swapped"] | None
+_Positive = Literal["up", "down"] | None
+_Curves = Annotated[Any, by_shape(list=list[str], other=str)]
 
 
 class _Line(Table):
@@ -49,6 +54,12 @@ class Data(Table):
     receiver_z: float | None = None
     keep_zeros: bool | None = None
     decimal: _Decimal = None
+    component: _Component | None = None
+    source_component: _Component | None = None
+    select: Annotated[list[_Component], ONE_OR_MORE] | None = None
+    samples: Count | None = None
+    format: _Format = None
+    buried: bool | None = None
     to_line_source: _LineSource | None = None
 
 
@@ -69,13 +80,18 @@ class _Points(Table):
     z: _Positions
 
 
+class _Stations(_Points):
+    z: _Positions = None
+    component: _Component | None = None
+
+
 class Survey(Table):
     """A made-up survey."""
 
     dt: Positive
     duration: Positive
-    sources: Annotated[list[_Points], Field(min_length=1), ONE_OR_MORE]
-    receivers: Annotated[list[_Points], Field(min_length=1), ONE_OR_MORE]
+    sources: Annotated[list[_Stations], Field(min_length=1), ONE_OR_MORE]
+    receivers: Annotated[list[_Stations], Field(min_length=1), ONE_OR_MORE]
 
 
 class Wavelet(Table):
@@ -84,10 +100,14 @@ class Wavelet(Table):
     ricker: Positive | None = None
     delay: Length | None = None
     file: File | None = None
+    decimal: _Decimal = None
+    headers: dict[str, Any] | None = None
+    format: _Format = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if set(self.given()) not in ({"ricker"}, {"ricker", "delay"}, {"file"}):
+        keys = set(self.given("decimal", "headers", "format") if self.file else self.given())
+        if keys not in ({"ricker"}, {"ricker", "delay"}, {"file"}):
             raise ValueError("expected either ricker (Hz), with a delay if wanted, or file.")
         return self
 
@@ -104,16 +124,33 @@ class ModelFile(Table):
     fastest: Literal["z", "x"] | None = None
     dtype: str | None = None
     decimal: _Decimal = None
+    format: _Format = None
 
 
 _ModelFile = Annotated[ModelFile, short_for("file")]
 
 
+class Surface(Table):
+    """A table for `io.read_surface` and its keywords, or a model that holds its ground."""
+
+    file: File
+    datum: float | None = None
+    unit: str | None = None
+    columns: list[Annotated[Any, by_shape(str=str, other=int)]] | None = None
+    decimal: _Decimal = None
+    encoding: str | None = None
+
+
+def _auto_or_file(value: Any, check: Callable[[Any], ModelFile]) -> Any:
+    return value if value == "auto" else check(value)
+
+
 class Model(Table):
     """The start, its grid and its limits."""
 
-    start: _ModelFile
+    start: Annotated[_ModelFile, WrapValidator(_auto_or_file)]
     bounds: Range
+    surface: Annotated[Surface, short_for("file")] | None = None
     line: _Line | None = None
     resample: Numbers = None
     smoothing: Numbers = None
@@ -123,14 +160,19 @@ class Model(Table):
     invert_density: bool = False
     density_bounds: Range | None = None
 
+    @property
+    def automatic(self) -> bool:
+        """Whether the start and the grid are to be chosen from the data."""
+        return isinstance(self.start, str)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.bounds[0] >= self.bounds[1]:
             raise ValueError(f"bounds is {self.bounds}; expected [lowest, highest] in m/s.")
         if self.density and self.gardner:
             raise ValueError("both density and gardner give the density; keep one.")
-        if self.invert_density and not (self.density or self.gardner):
-            raise ValueError("invert_density needs a start: give density, or gardner = true.")
+        if self.automatic and self.smoothing is not None:
+            raise ValueError('smoothing is for a start from a file; "auto" gives a smooth one.')
         if self.density_bounds and not self.invert_density:
             raise ValueError("density_bounds has no use without invert_density = true.")
         return self
@@ -143,8 +185,9 @@ def _with_unit(size: Any) -> Any:
 
 
 class Solver(Table):
-    """The keywords of `Acoustic`."""
+    """The equation, and the keywords of its solver."""
 
+    equation: Literal["acoustic", "sh"] | None = None
     free_surface: bool | None = None
     order: Count | None = None
     aperture: Length | None = None
@@ -161,16 +204,46 @@ class Well(Table):
     y: float | None = None
     blind: bool = False
     name: str | None = None
-    curve: str | None = None
+    curve: _Curves = None
     unit: str | None = None
+    vs_curve: _Curves = None
+    vs_unit: str | None = None
+    density_curve: _Curves = None
+    density_unit: str | None = None
+    curve_order: Literal["~C", "~A"] | None = None
+    positive: _Positive = None
     depth_curve: str | None = None
     depth_unit: str | None = None
     datum: Annotated[Any, by_shape(str=Literal["header"], other=Number)] = None
     deviation: File | None = None
+    deviation_unit: str | None = None
+    deviation_decimal: _Decimal = None
+    declination: float | None = None
     limits: Range | None = None
     despike: bool | None = None
     decimal: _Decimal = None
     encoding: str | None = None
+
+
+_Channels = Annotated[list[Annotated[Any, by_shape(list=list[int], other=int)]], ONE_OR_MORE] | None
+_Kind = Literal["reversed", "dead", "clipped", "noisy", "trigger"]
+
+
+class Quality(Table):
+    """What is done about faulty traces, and the keywords of `quality_control`."""
+
+    mode: Literal["act", "list", "off"] = "act"
+    reverse: _Channels = None
+    drop: _Channels = None
+    keep: _Channels = None
+    shift: dict[str, float] | None = None
+    ignore: Annotated[list[_Kind], ONE_OR_MORE] | None = None
+
+    @model_validator(mode="after")
+    def _in_use(self) -> Self:
+        if self.mode == "off" and (others := self.given("mode")):
+            raise ValueError(f'with mode = "off", {min(others)} has no use. Use mode = "list".')
+        return self
 
 
 class Prior(Table):
@@ -192,6 +265,8 @@ class Prior(Table):
 
 class _Picks(Table):
     file: File
+    datum: float | None = None
+    positive: _Positive = None
     unit: str | None = None
     decimal: _Decimal = None
     encoding: str | None = None
