@@ -6,9 +6,10 @@ from typing import Any
 
 from .. import misfits
 from ..misfits import Misfit, Weight, least_squares, optimal_transport
+from ..misfits.projection import Projection
 from ..model import Model
 from ..wave import Solver
-from . import first_recipe, second_recipe
+from . import first_recipe, second_recipe, surface_waves
 from .checkpoint import Checkpoint
 from .folder import recalled
 from .models import as_model
@@ -37,6 +38,10 @@ def auto_stages(
     last is on the solver's own grid. Steps are scaled by depth and speed and follow the layers,
     and a penalty whose weight is the variance of the residual keeps noise out of the model.
     If the data lack low frequencies, the first band is fitted by optimal transport beforehand.
+
+    For `SH`, and for `misfits.variable_projection`, the band is the one in which neighbouring
+    traces agree. Surface waves are fitted out to a few wavelengths first, with relative steps that
+    are smoothed along the ground.
 
     Args:
         solver: Gives the grid and the geometry. Its wavelet is not used.
@@ -83,7 +88,10 @@ def _made(
     weights: Sequence[Weight],
     misfit: Misfit,
 ) -> list[Stage]:
-    return RECIPES[recipe](solver, observed, as_model(solver, start, "start"), weights)
+    start, recorded = as_model(solver, start, "start"), isinstance(misfit, Projection)
+    if recipe > 1 and (recorded or solver.equation == "sh"):
+        return surface_waves.stages(solver, observed, start, weights, recorded)
+    return RECIPES[recipe](solver, observed, start, weights)
 
 
 def _as_json(stage: Stage) -> dict[str, Any]:
@@ -113,6 +121,7 @@ def describe_stages(stages: Sequence[Stage]) -> str:
         smoothing = ["{:g} by {:g} m".format(*stage.smoothing)] if stage.smoothing else []
         smoothing += [f"{stage.along_layers:g} m along layers"] if stage.along_layers else []
         band = f"{low or 0:g} to {high:g} Hz" if high else f"above {low:g} Hz" if low else "all"
+        band += ", {:g} to {:g} m".format(*stage.offsets) if stage.offsets else ""
         rows.append(
             (
                 str(number),

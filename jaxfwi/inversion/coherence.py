@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
+from ..compiled import Compiled
 from ..misfits import Weight
 from ..misfits.weights import apply_weights
 from ..survey import Survey
@@ -88,7 +88,7 @@ def _lines(
     survey: Survey, observed: Any, weights: Sequence[Weight]
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Distances and spectra, going outwards on one side of a shot, for one component."""
-    weigh = jax.jit(partial(apply_weights, weights))
+    weigh = Compiled(partial(apply_weights, weights))
     numbers = np.array(shots_in(observed))
     for number in numbers[np.unique(np.linspace(0, len(numbers) - 1, _SHOTS).round().astype(int))]:
         traces, live = records.read(survey, observed, number, np.float64)

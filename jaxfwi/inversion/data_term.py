@@ -57,6 +57,7 @@ class _Settings(NamedTuple):
     dt: Any = None
     near: Any = None
     impedance: Any = None
+    offsets: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,7 @@ class DataTerm:
     Attributes:
         shots: Those that are summed; all by default.
         impedance: A factor on the traces of geophones: see `balance.impedance`.
+        offsets: (near, far), m, outside which traces count as dead.
     """
 
     solver: Solver
@@ -79,6 +81,7 @@ class DataTerm:
     coarse: Coarse | None = None
     shots: Sequence[int] | None = None
     impedance: float | None = None
+    offsets: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if self.coarse and self.band:
@@ -120,8 +123,9 @@ class DataTerm:
     def _settings(self) -> _Settings:
         survey, coarse = self.solver.survey, self.coarse
         band = self.band and (float(self.band[0] or 0), float(self.band[1] or np.inf))
+        offsets = self.offsets and (float(self.offsets[0]), float(self.offsets[1]))
         if not (coarse and band):
-            return _Settings(band, impedance=self.impedance)
+            return _Settings(band, impedance=self.impedance, offsets=offsets)
         up, every = coarse.up, 1
         if not self.weights:
             up, band = filtered_on_host(up, survey.dt, *band), None
@@ -136,6 +140,7 @@ class DataTerm:
             dt=survey.dt * every,
             near=NEAR_CELLS * max(coarse.solver.grid.spacing),
             impedance=self.impedance,
+            offsets=offsets,
         )
 
 
@@ -157,6 +162,10 @@ def _per_shot(misfit: Misfit, weights: tuple[Weight, ...]) -> Callable[..., tupl
         simulate: Callable, observed: jax.Array, shot: Shot, model: Model, settings: _Settings
     ) -> tuple:
         live, wavelet = shot.live.sum(), None
+        if settings.offsets is not None:
+            away = jnp.abs(shot.offsets)
+            inside = (settings.offsets[0] <= away) & (away <= settings.offsets[1])
+            shot = shot._replace(live=shot.live & inside)
         if settings.up is not None:
             wavelet = settings.wavelets[shot.number % len(settings.wavelets)]
             far = shot.distances >= settings.near
@@ -168,7 +177,9 @@ def _per_shot(misfit: Misfit, weights: tuple[Weight, ...]) -> Callable[..., tupl
                 traces = traces * gains[:, None].astype(traces.dtype)
             if settings.up is not None:
                 traces = jnp.matmul(traces, settings.up.astype(traces.dtype), precision="highest")
-            if weights or settings.up is not None or settings.band is not None:
+            if weights or any(
+                x is not None for x in (settings.up, settings.band, settings.offsets)
+            ):
                 traces = apply_weights(weights, traces, shot)
             return traces if settings.band is None else filtered(traces, shot.dt, *settings.band)
 

@@ -15,6 +15,7 @@ from ..wave import Solver
 from .automatic import describe_stages, planned
 from .balance import impedance
 from .coarse import Coarse
+from .coupling import with_coupling
 from .data_term import DataTerm
 from .descent import Descent
 from .folder import recalled, same_start
@@ -45,6 +46,7 @@ def invert(
     tolerance: float = 1e-6,
     optimizer: Any = None,
     on_weight_change: Literal["reweight", "restart"] = "reweight",
+    coupling: bool = False,
     blind: Choice = None,
     validation: Choice = None,
     choices: Mapping[str, Any] | None = None,
@@ -75,6 +77,8 @@ def invert(
             fraction of it.
         optimizer: `optimize.lbfgs(...)`, the default, or any optax optimiser.
         on_weight_change: Whether the optimiser keeps its memory when a schedule changes a weight.
+        coupling: From the second stage on, give each receiver station a smooth filter of its own,
+            estimated from the fitted shots as the stage starts.
         blind: Shots that steer nothing, and are scored at the start and the end: a list, a fraction
             spread evenly between the ends of the line, or "auto" for a tenth of 8 or more shots.
         validation: Likewise, shots that are not fitted but end a stage once their misfit stops
@@ -119,7 +123,7 @@ def invert(
     def method(solver: Solver, stage: Stage) -> Method:
         coarse = coarsened(stage.spacing) if stage.spacing else None
         settings = stage.misfit, tuple(stage.weights), stage.band, coarse
-        data = DataTerm(solver, observed, *settings, held.fitted, balance)
+        data = DataTerm(solver, observed, *settings, held.fitted, balance, stage.offsets)
         restart = on_weight_change == "restart"
         return Descent(data, stage, start, (lower, upper), optimizer, restart, held.validation)
 
@@ -127,4 +131,12 @@ def invert(
     if not steps.stages[0].rebuild:
         method(solver, steps.stages[0])  # It checks the settings before anything is added to them.
     steps = replace(steps, stages=tuple(with_layers(s, start, held.fitted) for s in steps.stages))
+    if coupling:
+        if len(steps.stages) < 2:
+            raise ValueError(
+                "coupling needs at least two stages, since the start's errors would pass for it. "
+                "Use stages='auto', or list more."
+            )
+        later = (with_coupling(stage, observed, held.fitted) for stage in steps.stages[1:])
+        steps = replace(steps, stages=(steps.stages[0], *later))
     return run(method, solver, observed, start, steps, output, callback, progress, held, choices)

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from ..misfits.projection import Projection
 from ..misfits.shifts import TimeShifts, lags
 from ..misfits.weights import filtered_on_host
 from ..model import Model
@@ -19,6 +20,8 @@ _FEWEST = 8  # traces, to judge by
 
 def warn_of_skipping(term: DataTerm, model: Model) -> None:
     """Measure some traces of a few shots, with the program that the gradient has compiled."""
+    if isinstance(term.misfit, Projection):
+        return  # Against a wavelet that only stands in, shifts mean nothing.
     shots = term.numbers
     found = usable(term.solver, only(term.solver.survey, term.observed, shots), term.weights)
     if found is None:

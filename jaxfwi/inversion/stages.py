@@ -12,6 +12,7 @@ import numpy as np
 from .. import misfits, preconditioners
 from ..arrays import kept
 from ..model import Model, plain
+from ..preconditioners.ground import hanging
 from ..wave import Solver
 
 _FLAT_ROWS = 6
@@ -25,6 +26,7 @@ class Stage:
     Args:
         iterations: At most this many. Stages with None share what the others leave of the total.
         band: (low, high), Hz: band-passes observed and modelled data alike. Either may be None.
+        offsets: (near, far), m: only the traces between them are fitted.
         spacing: Model the shots on cells of up to this size, m, and with a longer time step. It
             needs a band with an upper end. All but the data term stays on the solver's grid.
         illumination: Scale the preconditioner by how strongly the stage's data see each cell, for
@@ -32,7 +34,7 @@ class Stage:
         relative: Scale the steps in each field by the stage's first model, to the power of its
             `Parameter.scale`, so that slow ground takes steps as small as its velocity.
         smoothing: (vertical, horizontal), m: the lengths of `preconditioners.exponential`, which
-            then acts ahead of the preconditioner.
+            then acts ahead of the preconditioner. Under a surface it follows the ground.
         depth_scaling: Scale the steps by `preconditioners.distance`, and by the local speed to the
             power 1.5, which makes up for the gradient's decay in deep, fast rock.
         along_layers: Smooth two thirds of each step this far, m, along the layers of the stage's
@@ -60,6 +62,7 @@ class Stage:
     iterations: int | None = None
     _: KW_ONLY
     band: tuple[float | None, float | None] | None = None
+    offsets: tuple[float, float] | None = None
     spacing: float | None = None
     illumination: bool = False
     relative: bool = False
@@ -83,6 +86,10 @@ class Stage:
             if np.array(self.band).shape != (2,):
                 raise ValueError(f"The band is {self.band}; expected (low, high) in Hz.")
             misfits.bandpass(*self.band)
+        if self.offsets is not None:
+            if np.shape(self.offsets) != (2,):
+                raise ValueError(f"offsets is {self.offsets}; expected (near, far) in m.")
+            misfits.offset_window(*self.offsets)
         if self.spacing is not None:
             if not _is_length(self.spacing):
                 raise ValueError(f"spacing is {self.spacing!r}; expected one size of cell, in m.")
@@ -133,18 +140,21 @@ def smoothed(preconditioner: Callable | None, stage: Stage, solver: Solver) -> C
     """The stage's smoothing of every field, and then a preconditioner of models."""
     if stage.smoothing is None:
         return preconditioner
-    # With no length in the air, the ground is a mirror like the other edges.
-    grid, (vertical, horizontal) = solver.grid, (x * ~solver.air for x in stage.smoothing)
+    grid, (vertical, horizontal) = solver.grid, stage.smoothing
     smooth = preconditioners.exponential(
         grid, length_z=vertical, length_x=horizontal, length_y=horizontal * (grid.ndim == 3)
     )
+    if solver.surface is not None:
+        smooth = hanging(grid, solver.surface, smooth)
     then = preconditioner or (lambda model: model)
     return lambda model: then(jax.tree.map(smooth, model))
 
 
 def data_weights(stage: Stage) -> tuple[misfits.Weight, ...]:
-    """The stage's data weights, its band last."""
-    return (*stage.weights, *([] if stage.band is None else [misfits.bandpass(*stage.band)]))
+    """The stage's data weights, then its offsets, and its band last."""
+    window = [] if stage.offsets is None else [misfits.offset_window(*stage.offsets)]
+    band = [] if stage.band is None else [misfits.bandpass(*stage.band)]
+    return (*stage.weights, *window, *band)
 
 
 def weighted_misfit(stage: Stage) -> misfits.Misfit:

@@ -4,6 +4,7 @@ A misfit is `(predicted, observed, shot) -> scalar` and a data weight is `(trace
 both for one shot of shape (receiver, time). `weighted` joins the two.
 """
 
+from .coupling import Coupling, coupled, estimate_coupling
 from .line_source import to_line_source
 from .norms import Misfit, at_frequencies, huber, l1, least_squares, normalized
 from .projection import match, matched, variable_projection
@@ -23,14 +24,17 @@ from .weights import (
 from .wide_basin import envelope, optimal_transport
 
 __all__ = [
+    "Coupling",
     "Misfit",
     "TimeShifts",
     "Weight",
     "array_weight",
     "at_frequencies",
     "bandpass",
+    "coupled",
     "damping",
     "envelope",
+    "estimate_coupling",
     "estimate_source",
     "huber",
     "l1",

@@ -9,14 +9,14 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from ..model import Model
+from ..arrays import as_field
+from ..model import Model, plain
 from ..survey import Shot
 from ..wave import Simulation, Solver
-from .norms import least_squares, live_only
+from .norms import least_squares, live_only, peaks
 from .weights import Weight, apply_weights
 
 WATER_LEVEL = 0.01
-_UNREACHED = 1e-11  # of the peak. A geophone reads a millionth of what a hydrophone does.
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,15 @@ def matched(
     With p and o the spectra of traces of unit energy, the modelled ones pass through the filter
     Σ p̄ o / (Σ |p|² + level) and are scaled to unit energy again. Dead traces are zero in both.
     """
+    predicted, observed = (jnp.asarray(as_field(x, "gather")) for x in (predicted, observed))
+    shot = shot._replace(live=shot.live & jnp.isfinite(observed).all(axis=1))
     observed = live_only(observed, shot)
     recorded = shot._replace(live=jnp.any(observed != 0, axis=1))
-    predicted = _unit_energy(live_only(predicted, recorded), floor=_UNREACHED)
-    observed = _unit_energy(observed)
+    predicted, own = live_only(predicted, recorded), jnp.abs(observed).max(axis=1, keepdims=True)
+    predicted = _unit_energy(predicted, peaks(predicted, shot))
+    observed = _unit_energy(observed, jax.lax.stop_gradient(jnp.where(own > 0, own, 1)))
     samples = observed.shape[1]
-    size = 2 ** (2 * samples - 1).bit_length()
+    size = padded_size(samples)
     p, o = jnp.fft.rfft(predicted, size), jnp.fft.rfft(observed, size)
     power = jnp.sum(p.real**2 + p.imag**2, axis=0, keepdims=True)
     cross = jnp.sum(p.conj() * o, axis=0, keepdims=True)
@@ -90,13 +93,17 @@ def match(
         p, o = matched(p, o, shot)
         return jnp.sum(p * o) / jnp.sum(jnp.any(o != 0, axis=1))
 
+    model = plain(model)
     solver.check(model)
     return np.asarray(solver.map(score, model, data=observed, shots=shots))
 
 
-def _unit_energy(traces: Array, floor: float = 0.0) -> Array:
-    """Traces far under `floor` times the shot's peak stay small."""
-    peaks = jax.lax.stop_gradient(jnp.max(jnp.abs(traces), axis=1, keepdims=True))
-    peaks = jnp.maximum(peaks, 1e6 * floor * peaks.max())
-    traces = traces / jnp.where(peaks > 0, peaks, 1)
+def padded_size(samples: int) -> int:
+    """The length of a transform in which a filter's output does not wrap around."""
+    return 2 ** (3 * samples // 2).bit_length()
+
+
+def _unit_energy(traces: Array, scale: Array | float = 1.0) -> Array:
+    """A trace under a millionth of `scale`, which the wave has not reached, stays small."""
+    traces = traces / scale
     return traces * jax.lax.rsqrt(jnp.sum(traces**2, axis=1, keepdims=True) + 1e-12)

@@ -28,8 +28,8 @@ def choose_grid(
 ) -> Grid:
     """A grid of square cells that holds the survey and carries the band of its data.
 
-    It has ten nodes in a wavelength of the strongest wave near the source, and reaches a quarter of
-    the longest offset below the ground.
+    It has eight nodes in a wavelength of the strongest wave near the source, and reaches a quarter
+    of the longest offset below the ground.
 
     Args:
         survey: Its wavelet is not used.
@@ -72,6 +72,6 @@ def stand_in_wavelet(
 def _refuse_size(spacing: float, cells: np.ndarray) -> None:
     if np.prod(cells) > _MOST_CELLS:
         raise ValueError(
-            f"The band of the data needs cells of {spacing:g} m, and the survey {np.prod(cells):.2g} "
-            "of them. Check that positions are in metres, or give a start on a grid of your own."
+            f"The band of the data needs cells of {spacing:g} m, and the survey "
+            f"{np.prod(cells):.2g} of them. Check that positions are in metres, or give a start."
         )

@@ -1,7 +1,7 @@
 """A starting model from the data alone: the best profile that hangs from the ground."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,11 @@ from ..model import Model
 from ..wave import Solver
 
 _SHOTS = 5
-_TRIALS = 64
-_REFINED = 3
+_TRIALS = 32
+_REFINED = 2
 _EVALUATIONS = 15  # for each
-_KNOTS = 9
+_KNOTS = 8
+_CEILING = 0.95  # of the upper bound, so that no cell starts on it
 _STIFFNESS = 0.01  # of the profile's bends, against a misfit of 1 for traces that are unlike
 
 
@@ -55,10 +56,11 @@ def starting_model(
             f"{solver.max_velocity:g} m/s. Lower the bound or raise max_velocity."
         )
     found = content(solver.survey, observed, (low, high), weights)
-    grid, band, slowest = solver.grid, first_band(found), max(low, SLOWEST * found.speed)
+    high = max(_CEILING * high, (low + high) / 2)
+    grid, band, slowest = solver.grid, first_band(found), max(low, SLOWEST * min(found.speed, high))
     ground = grid.z[0] if solver.surface is None else solver.surface[None]
     depth = np.broadcast_to(grid.z.reshape(-1, *[1] * (grid.ndim - 1)) - ground, grid.shape)
-    knots = depth[-1].min() * np.linspace(0, 1, _KNOTS) ** 1.5
+    knots = depth[-1].min() * np.linspace(0, 1, _KNOTS) ** 1.25
     place = np.interp(depth, knots, np.arange(_KNOTS))
     upper = np.minimum(place.astype(int), _KNOTS - 2)
 
@@ -120,7 +122,7 @@ def _spike(solver: Solver) -> np.ndarray:
 def _power_law(
     unit: np.ndarray, surface: tuple[float, float], highest: float, knots: np.ndarray
 ) -> np.ndarray:
-    """The logarithm of the speed at the top, and its rises from knot to knot, for four fractions."""
+    """The log of the speed at the top, and its rises from knot to knot, for four fractions."""
     top = surface[0] * (surface[1] / surface[0]) ** unit[0]
     bottom = top * (highest / top) ** unit[1] ** 0.5
     reach, power = knots[-1] * 0.15 ** unit[2], 0.6 * 4 ** unit[3]
