@@ -42,6 +42,9 @@ from .wave import Solver as Solver
 from .wavelets import ricker as ricker
 from .well import Well as Well
 from .workflows.gridding import choose_grid as choose_grid
+from .workflows.line import PreparedLine as PreparedLine
+from .workflows.line import invert_line as invert_line
+from .workflows.line import prepare_line as prepare_line
 from .workflows.quality import Quality as Quality
 from .workflows.quality import quality_control as quality_control
 from .workflows.starting_model import starting_model as starting_model

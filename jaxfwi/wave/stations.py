@@ -81,8 +81,8 @@ def _refuse_airborne(setup: Setup, points: Points, label: str) -> None:
         point = heights.argmax()
         raise ValueError(
             f"{label.format(point)} is at z = {points.z[point]:.6g} m, {heights[point]:.3g} m "
-            f"above the ground surface at x = {points.x[point]:.10g} m; expected it on or below the "
-            "ground. Check that points and surface are depths in metres below the same datum."
+            f"above the ground surface at x = {points.x[point]:.10g} m; expected it on or below "
+            "the ground. Check that points and surface are depths in metres below the same datum."
         )
 
 
