@@ -13,9 +13,11 @@ from .inversion import Penalty as Penalty
 from .inversion import Result as Result
 from .inversion import Stage as Stage
 from .inversion import Term as Term
+from .inversion import WellPrior as WellPrior
 from .inversion import auto_stages as auto_stages
 from .inversion import data_gradient as data_gradient
 from .inversion import describe_stages as describe_stages
+from .inversion import describe_wells as describe_wells
 from .inversion import invert as invert
 from .inversion import invert_by_migration as invert_by_migration
 from .inversion import load_result as load_result

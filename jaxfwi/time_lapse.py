@@ -220,7 +220,7 @@ def _following(
         name: getattr(last, name) for name in names if getattr(last, name) is not ...
     }
     dropped = (*names, "iterations", "penalties", "regularization", "noise", "start", "rebuild")
-    stage = replace(last, **{name: getattr(Stage(), name) for name in dropped})
+    stage = replace(last, reference=None, **{name: getattr(Stage(), name) for name in dropped})
     return options | {
         "stages": [replace(stage, smoothing=None) if unsmoothed else stage],
         "iterations": last.iterations or options.get("iterations"),

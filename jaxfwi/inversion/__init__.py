@@ -9,6 +9,7 @@ from .objective import Term, data_gradient, term_gradients
 from .result import Result, Scores
 from .stages import Stage
 from .weighting import Penalty
+from .wells import WellPrior, describe_wells
 
 __all__ = [
     "Penalty",
@@ -16,9 +17,11 @@ __all__ = [
     "Scores",
     "Stage",
     "Term",
+    "WellPrior",
     "auto_stages",
     "data_gradient",
     "describe_stages",
+    "describe_wells",
     "invert",
     "invert_by_migration",
     "load_result",

@@ -12,6 +12,7 @@ from ..misfits import Misfit, Weight, least_squares
 from ..model import Model
 from ..optimize import LBFGS, lbfgs
 from ..wave import Solver
+from ..well import Well
 from .automatic import describe_stages, planned
 from .balance import impedance
 from .coarse import Coarse
@@ -27,6 +28,7 @@ from .models import Bounds, Fixed, as_model, confine
 from .result import Result
 from .stages import Stage, plan
 from .weighting import Penalty
+from .wells import WellPrior, with_wells
 
 
 def invert(
@@ -47,6 +49,7 @@ def invert(
     optimizer: Any = None,
     on_weight_change: Literal["reweight", "restart"] = "reweight",
     coupling: bool = False,
+    wells: Well | Sequence[Well] | WellPrior | None = None,
     blind: Choice = None,
     validation: Choice = None,
     choices: Mapping[str, Any] | None = None,
@@ -79,6 +82,8 @@ def invert(
         on_weight_change: Whether the optimiser keeps its memory when a schedule changes a weight.
         coupling: From the second stage on, give each receiver station a smooth filter of its own,
             estimated from the fitted shots as the stage starts.
+        wells: Logs of anything that is inverted for. They are checked against the data and carried
+            along the layers, as far as held-out wells and shots support: see `describe_wells`.
         blind: Shots that steer nothing, and are scored at the start and the end: a list, a fraction
             spread evenly between the ends of the line, or "auto" for a tenth of 8 or more shots.
         validation: Likewise, shots that are not fitted but end a stage once their misfit stops
@@ -120,16 +125,27 @@ def invert(
     slowest, balance = solver.speeds(start)[0], impedance(solver.survey, observed, held.fitted)
     coarsened = cache(lambda spacing: Coarse(solver, observed, spacing, slowest))
 
-    def method(solver: Solver, stage: Stage) -> Method:
+    def descent(
+        solver: Solver, stage: Stage, fitted: Sequence[int], watched: Sequence[int] = ()
+    ) -> Descent:
         coarse = coarsened(stage.spacing) if stage.spacing else None
         settings = stage.misfit, tuple(stage.weights), stage.band, coarse
-        data = DataTerm(solver, observed, *settings, held.fitted, balance, stage.offsets)
+        data = DataTerm(solver, observed, *settings, fitted, balance, stage.offsets)
         restart = on_weight_change == "restart"
-        return Descent(data, stage, start, (lower, upper), optimizer, restart, held.validation)
+        return Descent(data, stage, start, (lower, upper), optimizer, restart, watched)
+
+    def method(solver: Solver, stage: Stage) -> Method:
+        return descent(solver, stage, held.fitted, held.validation)
 
     steps = plan(solver, stages, iterations, defaults)
     if not steps.stages[0].rebuild:
         method(solver, steps.stages[0])  # It checks the settings before anything is added to them.
+    prior = wells if isinstance(wells, WellPrior) else WellPrior([] if wells is None else wells)
+    if prior.wells:
+        before = stored.result.choices.get("wells") if stored else None
+        steps = with_wells(
+            steps, prior, solver, start, (lower, upper), held.fitted, descent, before
+        )
     steps = replace(steps, stages=tuple(with_layers(s, start, held.fitted) for s in steps.stages))
     if coupling:
         if len(steps.stages) < 2:

@@ -79,4 +79,5 @@ class _Noise:
     def __getitem__(self, number: int) -> np.ndarray:
         gather = as_array(self.like[number], "data")
         signs = 2.0 * np.random.RandomState(number).randint(2, size=gather.shape) - 1
-        return np.where(np.isfinite(gather), self.amplitude * signs, np.nan)
+        live = np.isfinite(gather) & gather.any(axis=-1, keepdims=True)
+        return np.where(live, self.amplitude * signs, np.nan)

@@ -50,6 +50,8 @@ def with_layers(stage: Stage, start: Model, shots: Sequence[int]) -> Stage:
         reference = start
         if own.start is not None:
             model = reference = as_model(solver, own.start, "stage's start")
+        if own.reference is not None:
+            reference = as_model(solver, own.reference, "stage's reference")
         return settings_of(own, choices) | layered(solver, own, model, reference, shots)
 
     return replace(stage, rebuild=rebuild)

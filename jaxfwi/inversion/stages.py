@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -16,7 +17,16 @@ from ..preconditioners.ground import hanging
 from ..wave import Solver
 
 _FLAT_ROWS = 6
-_REBUILT = ("band", "weights", "misfit", "penalties", "preconditioner", "start", "choices")
+_REBUILT = (
+    "band",
+    "weights",
+    "misfit",
+    "penalties",
+    "preconditioner",
+    "start",
+    "reference",
+    "choices",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +49,7 @@ class Stage:
             power 1.5, which makes up for the gradient's decay in deep, fast rock.
         along_layers: Smooth two thirds of each step this far, m, along the layers of the stage's
             first model, by `preconditioners.along_slopes`.
-        regularization: The shortest wavelength, m, for `penalties.layering` about the run's start.
+        regularization: The shortest wavelength, m, for `penalties.layering` about `reference`.
             It is added as "layering", with the weight of `schedules.by_residual`.
         weights: Data weights, `(traces, shot) -> traces`, applied before the band.
         misfit: `(predicted, observed, shot) -> scalar`.
@@ -54,9 +64,11 @@ class Stage:
             residual is down to it.
         start: A model to begin from in place of the last stage's, mostly for `rebuild` to return.
             Bounds and fixed cells hold.
+        reference: The model that `regularization` holds to. By default the stage's `start` if it
+            has one, and otherwise the run's.
         rebuild: `(solver, model) -> dict`, called with the model that the stage starts from. It
-            returns any of band, weights, misfit, penalties, preconditioner and start to use,
-            and as choices a dict to add to `Result.choices`.
+            returns any of band, weights, misfit, penalties, preconditioner, start and reference
+            to use, and as choices a dict to add to `Result.choices`.
     """
 
     iterations: int | None = None
@@ -78,6 +90,7 @@ class Stage:
     tolerance: Any = ...
     noise: float | None = None
     start: Any = None
+    reference: Any = None
     rebuild: Callable[[Solver, Model], Mapping[str, Any]] | None = None
 
     def __post_init__(self) -> None:
@@ -107,9 +120,10 @@ class Stage:
             length = getattr(self, name)
             if length is not None and (isinstance(length, bool) or not _is_length(length)):
                 raise ValueError(f"{name} is {length!r}; expected a positive length in m, or None.")
-        if self.start is not None:
-            start = jax.tree.map(lambda field: kept(field, "start"), plain(self.start, "start"))
-            object.__setattr__(self, "start", start)
+        for name in ("start", "reference"):
+            if getattr(self, name) is not None:
+                model = jax.tree.map(partial(kept, name=name), plain(getattr(self, name), name))
+                object.__setattr__(self, name, model)
         if self.smoothing is not None and not _are_two_lengths(self.smoothing):
             raise ValueError(
                 f"smoothing is {self.smoothing!r}; expected (vertical, horizontal), two lengths "
@@ -189,7 +203,8 @@ class Plan:
     def ending(self, index: int, history: Mapping[str, np.ndarray]) -> str | None:
         """The status with which stage `index` ends after this history, or None to go on."""
         stage, done = self.stages[index], iterations_in(index, history)
-        if done >= _FLAT_ROWS:
+        # An optimiser that gathers gradients over several iterations stands still meanwhile.
+        if done >= _FLAT_ROWS and history["evaluations"][-1] > history["evaluations"][-2]:
             recent = history["objective"][-_FLAT_ROWS:]
             if np.ptp(recent) < stage.tolerance * abs(recent[-1]):
                 return "flat"

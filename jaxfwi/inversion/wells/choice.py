@@ -1,0 +1,77 @@
+"""Choosing how the logs are used, by held-out wells and held-out shots."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import shots as parallel
+from ...model import Model
+from ..descent import Descent
+from ..spectrum import spread_over
+from .prior import Carried, Setting, WellPrior
+
+REACHES = (15.0, 6.0, 60.0)
+"""In shortest wavelengths. The first of each of these three holds unless the wells refute it."""
+WEIGHTS = (0.0, 0.25, 0.5, 0.75)
+DECAYS = (0.008, 0.03)
+
+_REFUTED = 0.97  # of the blind tie
+_TRIAL_SHOTS = 12  # at most, fitted and held out together
+
+
+def by_wells(carried: Carried, prior: WellPrior, wavelength: float) -> Setting:
+    """The setting under which the other wells best predict each well. It needs two to differ."""
+    reaches = [share * wavelength for share in REACHES]
+    own = zip((prior.reach, prior.weight, prior.decay), (reaches, WEIGHTS, DECAYS), strict=True)
+    settings = [Setting(*each) for each in product(*(b if a is None else [a] for a, b in own))]
+    trusted = [well for well, verdict in enumerate(carried.verdicts) if verdict.trust == 1]
+    if len(trusted) < 2:
+        return settings[0]
+
+    def tie(setting: Setting) -> float:
+        pairs = product(carried.logged.values, trusted)
+        errors = [carried.at_well(*pair)[0] - carried.blind(*pair, setting) for pair in pairs]
+        return float(np.sqrt(np.nansum(np.square(errors))))
+
+    ties = [tie(setting) for setting in settings]
+    return settings[np.argmin(ties)] if min(ties) < _REFUTED * ties[0] else settings[0]
+
+
+class Trials(NamedTuple):
+    """What held-out shots made of some models.
+
+    Attributes:
+        misfits: One for each model.
+        evaluations: What they cost, in gradients over all fitted shots.
+    """
+
+    misfits: list[float]
+    evaluations: float
+
+
+def by_shots(
+    descent: Callable[[Sequence[int]], Descent],
+    models: Sequence[Model],
+    shots: Sequence[int],
+    iterations: int,
+) -> Trials:
+    """Fit every other shot from each model for a few iterations, and try it on those between.
+
+    The iterations mend what the data can see and easily mend, which is no fault of a prior.
+    """
+    chosen = [shots[i] for i in spread_over(len(shots), _TRIAL_SHOTS)]
+    iterations *= len(chosen) > 1
+    fitted, held = (chosen[::2], chosen[1::2]) if iterations else (chosen, chosen)
+    method, misfits, cost = descent(fitted), [], 0
+    for given in models:
+        model = given
+        if iterations:
+            state = parallel.agreed(method.start(model))
+            for _ in range(iterations):
+                state = state if method.read(state).stop else parallel.agreed(method.step(state))
+            model = method.read(state).model
+            cost += method.read(state).evaluations * len(fitted)
+        misfits.append(float(np.nan_to_num(method.misfits(model, held).sum(), nan=np.inf)))
+    return Trials(misfits, (cost + len(models) * len(held)) / len(shots))

@@ -1,0 +1,160 @@
+"""The prior that wells give, and the models that it makes of the latest one."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import imaging
+from ...model import Model, fields, from_fields
+from ...priors.kriging import kriged
+from ...priors.logs import logs_on
+from ...priors.tracks import Track, along, track
+from ...wave import Solver
+from ...well import Well
+from ..models import grounded
+from .agreement import Verdict, shifted
+
+_WINDOW = 0.6  # wavelengths, for the slopes
+
+
+@dataclass(frozen=True, eq=False)
+class WellPrior:
+    """Wells for `invert(wells=)`, with any of its choices made by hand. None leaves one to it.
+
+    Args:
+        wells: One or more.
+        reach: The distance along the layers over which a log's say falls by a factor e, m.
+        weight: From 0 to 1. The logs always correct the model; this share of the result is then
+            replaced by the prior, which is the start so corrected. That takes out noise, and with
+            it whatever the data alone have found between the wells.
+        decay: A log is blurred in depth by this share of the distance from its well.
+        check: Whether logs that disagree with the data are down-weighted.
+    """
+
+    wells: Well | Sequence[Well]
+    _: KW_ONLY
+    reach: float | None = None
+    weight: float | None = None
+    decay: float | None = None
+    check: bool = True
+
+    def __post_init__(self) -> None:
+        wells = tuple(self.wells) if isinstance(self.wells, Sequence) else (self.wells,)
+        if not all(isinstance(well, Well) for well in wells):
+            raise ValueError(
+                "wells holds something that is no Well; expected a list of those, made with "
+                "Well(...) or io.read_well(...)."
+            )
+        object.__setattr__(self, "wells", wells)
+        reach, weight, decay = (
+            0.5 if x is None else x for x in (self.reach, self.weight, self.decay)
+        )
+        if not (0 < reach < np.inf and 0 <= weight <= 1 and 0 <= decay <= 1):
+            raise ValueError(
+                f"reach is {self.reach}, weight is {self.weight} and decay is {self.decay}; "
+                "expected positive metres, and two shares from 0 to 1, or None for any of them."
+            )
+
+
+class Setting(NamedTuple):
+    """One way to use the logs: see `WellPrior`. With no reach they are not used.
+
+    Attributes:
+        blur: Of the logs in depth, even at their wells, m.
+        checked: Whether the verdicts on the logs apply.
+    """
+
+    reach: float
+    weight: float = 0.0
+    decay: float = 0.0
+    blur: float = 0.0
+    checked: bool = True
+
+
+class Logged:
+    """The logs of each field of a model, as logarithms: name -> (well, z), NaN where unknown."""
+
+    def __init__(self, solver: Solver, wells: Sequence[Well], bounds: tuple[Model, Model]) -> None:
+        lower, upper = (fields(bound, solver.parameters) for bound in bounds)
+        names = [name for name in lower if any(name in well.logs for well in wells)]
+        if not names:
+            held = dict.fromkeys(name for well in wells for name in well.logs)
+            raise ValueError(
+                f"The wells have logs of {', '.join(held)}, but the model holds "
+                f"{', '.join(lower)}; expected a log of something that is inverted for."
+            )
+        grid, self.values = solver.grid, {}
+        for name in names:
+            logs = logs_on(grid, wells, parameter=name, surface=solver.surface)
+            self.positions = logs.position.swapaxes(0, 1)
+            cells = ((self.positions - grid.origin[1:]) / grid.spacing[1:]).swapaxes(1, 2)
+            self.paths = [np.vstack([np.arange(grid.shape[0]), lateral]) for lateral in cells]
+            free = np.stack([along(1.0 * (lower[name] < upper[name]), p) for p in self.paths])
+            self.values[name] = np.log(
+                np.where(logs.logged.T & (free > 0.5), logs.values.T, np.nan)
+            )
+
+
+class Carried:
+    """The logs along the layers of one model."""
+
+    def __init__(
+        self, solver: Solver, logged: Logged, model: Model, start: Model, wavelength: float
+    ) -> None:
+        self.solver, self.logged, self.like = solver, logged, model
+        self.model, self.start = (
+            {name: np.asarray(x, float) for name, x in fields(each, solver.parameters).items()}
+            for each in (grounded(solver, model), grounded(solver, start))
+        )
+        grid, first = solver.grid, self.model[solver.parameters[0].name]
+        slopes = imaging.slopes(grid, first, _WINDOW * wavelength, surface=solver.surface)
+        self.tracks = [track(grid, first, slopes, at, wavelength) for at in logged.positions]
+        self.verdicts = [Verdict()] * len(self.tracks)
+
+    def at_well(self, name: str, well: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The logarithms of a well's log, and of the model and the start along it."""
+        model, start = (
+            np.log(along(x[name], self.logged.paths[well])) for x in (self.model, self.start)
+        )
+        return self.logged.values[name][well], model, start
+
+    def models(self, setting: Setting) -> tuple[Model, Model]:
+        """The model with the logs in it, and the prior."""
+        model, prior = dict(self.model), dict(self.start)
+        for name in self.logged.values if setting.reach else ():
+            own, other = self._changes(name, setting, self.tracks)
+            prior[name] = self.start[name] * np.exp(other)
+            corrected = self.model[name] * np.exp(own)
+            model[name] = corrected ** (1 - setting.weight) * prior[name] ** setting.weight
+        return from_fields(model, self.like), from_fields(prior, self.like)
+
+    def blind(self, name: str, well: int, setting: Setting) -> np.ndarray:
+        """The logarithm of the model along a well, with the logs of all the others in it."""
+        return self.predicted(name, well, setting, without=well)
+
+    def predicted(
+        self, name: str, well: int, setting: Setting, without: int | None = None
+    ) -> np.ndarray:
+        """The logarithm of the model along a well, with the logs in it."""
+        _, model, start = self.at_well(name, well)
+        if not setting.reach:
+            return model
+        path = self.logged.paths[well]
+        tracks = [Track(*(along(x, path) for x in each[:3]), each.path) for each in self.tracks]
+        own, other = self._changes(name, setting, tracks, without)
+        return (1 - setting.weight) * (model + own) + setting.weight * (start + other)
+
+    def _changes(
+        self, name: str, setting: Setting, tracks: Sequence[Track], without: int | None = None
+    ) -> list[np.ndarray]:
+        """The kriged residuals of the model and of the start."""
+        cell, trust, residuals = self.solver.grid.spacing[0], [], []
+        for well, found in enumerate(self.verdicts):
+            verdict = found if setting.checked else Verdict()
+            log, *others = self.at_well(name, well)
+            trust.append(verdict.trust * (well != without))
+            residuals.append(shifted(log, verdict.shift / cell) - np.stack(others))
+        rule = setting.reach, setting.decay, cell, setting.blur
+        return [kriged(tracks, each, trust, *rule) for each in zip(*residuals, strict=True)]
