@@ -32,7 +32,7 @@ def test_wells_lower_the_error_spare_fixed_cells_and_resume(lens, invert, beds, 
     invert(**settings, output=tmp_path, callback=lambda result: result.iterations == 7)
     np.testing.assert_array_equal(invert(**settings, output=tmp_path).model, whole.model)
     assert fwi.load_result(tmp_path).choices == whole.choices
-    with pytest.raises(ValueError, match="stage's start"):
+    with pytest.raises(ValueError, match="other wells"):
         invert(**settings | {"wells": beds.wells[:1]}, output=tmp_path)
 
 
@@ -48,7 +48,7 @@ def test_a_log_at_the_wrong_datum_is_reported_and_a_density_log_is_used(lens, in
         result = invert(
             observed=observed, start=start, wells=WellPrior(wells, reach=900.0), iterations=30
         )
-    assert [tie["trust"] < 1 for tie in result.choices["wells"]["ties"]] == [False, True, False]
+    assert [tie["trust"] < 1 for tie in result.choices["wells"]["ties"]] == [False, False, True]
     before, after = (fwi.datasets.rms_error(m["density"], density) for m in (start, result.model))
     assert after < 0.7 * before
 

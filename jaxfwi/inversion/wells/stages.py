@@ -19,6 +19,7 @@ from ...model import Model
 from ...wave import Solver
 from ...well import Well
 from ..descent import Descent
+from ..fingerprints import differences, rounded
 from ..layered import layered, shortest_wavelength
 from ..models import as_model
 from ..stages import Plan, Stage, rebuilt, settings_of
@@ -90,7 +91,14 @@ class _Steering:
         self.wavelength = self._wavelength(solver, stages[-1])
         self.reference: Model | None = None
         self.trend: tuple[Carried, Setting]
-        self.record: dict[str, Any] = {"stages": [], "ties": []} | dict(stored or {})
+        by_hand = [prior.reach or 0, *(-1 if x is None else x for x in (prior.weight, prior.decay))]
+        given = {"given": rounded([self.logged.values, self.logged.paths, by_hand, prior.check])}
+        if differences(dict(stored or {}), given):
+            raise ValueError(
+                "The output folder holds a run with other wells, or other choices for them. Give "
+                "the same to resume it, or use a new folder."
+            )
+        self.record: dict[str, Any] = {"stages": [], "ties": [], **given, **(stored or {})}
 
     def rebuild(self, index: int, solver: Solver, model: Model) -> dict[str, Any]:
         """The settings of stage `index`, after its own `rebuild`."""
