@@ -1,7 +1,6 @@
 """The files that a job names, read and made into the library's objects."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import warnings
 from functools import cached_property, partial, reduce
 from operator import add
 from pathlib import Path
@@ -16,113 +15,25 @@ from ..model import DENSITY
 from ..priors.interpolation import between
 from ..priors.logs import lateral_nodes
 from ..surface import depth_at, on_columns
-from ..workflows.field_shots import SOLVERS, FieldShots, ground_through
 from ..workflows.line import held_fixed, whole
-from . import ground
 from .ground import without_air
 from .job import Job
-from .job.sections import ModelFile, Row
+from .job.sections import ModelFile, Well
+from .job.tables import within
+from .positions import points
+from .site import Site
 
 _WATER = 1500.0  # m/s
+_LARGEST_SHOT = 2**32  # bytes
 
 
-@contextmanager
-def within(place: str) -> Iterator[None]:
-    """Say which part of the job file a refusal by the library is about."""
-    try:
-        yield
-    except ValueError as error:
-        if str(error).startswith("In "):
-            raise
-        raise ValueError(f"In {place}: {error}") from error
-
-
-class Inputs:
-    """What a job describes. The data's headers and a start file are read at once, the rest on use.
-
-    Attributes:
-        line: The model's x axis on the map: the job's, or in 2D the best fit to the data; or None.
-        datum: The elevation of z = 0, m: the job's, or one chosen for its surface.
-        ground: Points on the ground, or None.
-        choices: What has been chosen from the data, for the run's folder to store.
-        parameter: The equation's first, of which `speed` is the start.
-    """
+class Inputs(Site):
+    """What a job describes. A start file is checked at once, and the rest is made on use."""
 
     def __init__(self, job: Job) -> None:
-        self.job, self.kind = job, SOLVERS[job.equation]
-        self.parameter = self.kind._equation.parameters[0]
-        self.choices: dict[str, Any] = {}
-        self.line = fwi.io.Line(**job.model.line.given()) if job.model.line else None
-        self.datum = job.datum or 0.0
-        self.gathers = self._read_gathers()
-        with within("data"):
-            fitted = None if self.gathers is None else self.gathers.line
-        self._file = self._read_start()
-        self.ndim = self._file[1].ndim if self._file else 2
-        if self.gathers is not None and self.ndim == 2 and not self.line:
-            self.line = fitted
-            self._file = self._read_start()
-        if self.ndim == 3 and job.imaging.method == "pspi":
-            raise ValueError('In imaging: PSPI is 2D only, but the start is 3D. Use "rtm".')
-        self.ground = self._read_ground()
+        super().__init__(job)
         if self._file:
-            self.speed  # noqa: B018 - a bad start is the first thing to hear of
-
-    @cached_property
-    def shots(self) -> FieldShots:
-        """The recorded shots, and what is chosen from them."""
-        job = self.job
-        if not job.data:
-            raise ValueError("The job has no [data]; with [survey] it can only model shots.")
-        usual = "auto" if job.from_field and job.inversion.method == "descent" else None
-        given = job.inversion.given()
-        return FieldShots(
-            self.gathers,
-            equation=job.equation,
-            bounds=(job.model.bounds[0], job.model.bounds[1]),
-            ndim=self.ndim,
-            surface=self.ground,
-            buried=bool(job.data.buried),
-            blind=given.get("blind", usual),
-            validation=given.get("validation", usual),
-            screening=job.quality.given() if job.quality else "act" if job.from_field else "list",
-            weights=self.weights,
-            correct=self._to_line_source if job.data.to_line_source else None,
-            output=job.output.folder,
-            choices=self.choices,
-        )
-
-    @cached_property
-    def weights(self) -> list["fwi.misfits.Weight"]:
-        """The data weights of the first stage, without its band."""
-        with within("stage 1" if self.job.inversion.listed else "inversion"):
-            return [weight.load() for weight in self.job.stages[0].weights or ()]
-
-    @cached_property
-    def observed(self) -> Any:
-        """The shots, read and corrected on demand."""
-        shots = self.shots
-        with within("data"):
-            shots.geometry  # noqa: B018
-        with within("inversion"):
-            shots.held  # noqa: B018
-        with within("quality"):
-            return shots.observed
-
-    @cached_property
-    def fitted(self) -> Any:
-        """`observed` without the blind and validation shots."""
-        self.observed  # noqa: B018
-        return self.shots.fitted
-
-    @cached_property
-    def quality(self) -> "fwi.Quality | None":
-        """What quality control found. A job that has not asked for it does not fail for it."""
-        self.observed  # noqa: B018
-        asked = self.job.quality or self.job.from_field
-        with within("quality") if asked else suppress(ValueError):
-            return self.shots.quality
-        return None
+            self.speed  # noqa: B018
 
     @cached_property
     def grid(self) -> "fwi.Grid":
@@ -133,6 +44,7 @@ class Inputs:
             self.observed  # noqa: B018
             with within('model.start = "auto"'):
                 grid = self.shots.grid()
+            self.check_numbers(grid)
         with within("model"):
             spacing = self.job.model.resample
             return grid if spacing is None else _resampled(grid, spacing)
@@ -203,13 +115,17 @@ class Inputs:
         made = self.job.survey
         assert made
         with within("survey"):
-            if not 2 <= made.duration / made.dt <= 1e6:
-                raise ValueError(f"dt is {made.dt} and duration {made.duration}; expected seconds.")
             wavelet = self._wavelet(made.dt, round(made.duration / made.dt))
             usual = next(iter(self.kind._equation.components))
             stations = (points(each, self.ground, usual) for each in (made.sources, made.receivers))
             assert wavelet is not None
-            return fwi.Survey(next(stations), next(stations), wavelet, made.dt)
+            sources, receivers = stations
+            if (size := 4 * len(receivers) * len(wavelet.T)) > _LARGEST_SHOT:
+                raise ValueError(
+                    f"{len(receivers)} receivers for this duration and dt make {size / 1e9:.2g} GB "
+                    "a shot. Check the count of their rows, and that times are in seconds."
+                )
+            return fwi.Survey(sources, receivers, wavelet, made.dt)
 
     @cached_property
     def solver(self) -> "fwi.Solver":
@@ -226,8 +142,7 @@ class Inputs:
         wells = []
         for number, well in enumerate(self.job.wells, 1):
             with within(f"wells #{number}"):
-                options = well.given("file", "blind")
-                wells.append(fwi.io.read_well(well.file, **self._frame, **options))
+                wells.append(self._read_well(well))
                 for name in wells[-1].logs:  # This refuses one that is off the grid.
                     fwi.priors.interpolate(self.grid, wells[-1], parameter=name)
         return wells
@@ -273,9 +188,19 @@ class Inputs:
         """The picked faults."""
         return self._picks("faults")
 
-    @property
-    def _frame(self) -> dict[str, Any]:
-        return {"line": self.line, "ndim": self.ndim}
+    def _read_well(self, table: Well) -> "fwi.Well":
+        """Under a surface, a log counts from the ground unless its datum says otherwise."""
+        read = partial(fwi.io.read_well, table.file, **self._frame, **table.given("file", "blind"))
+        if self.ground is None or isinstance(table.datum, float):
+            return read()
+        with warnings.catch_warnings(action="ignore"):
+            logged = read(datum=0.0)
+            if table.datum is None:
+                head = np.column_stack([at for at in (logged.y, logged.x) if at is not None])[:1]
+                height = -depth_at(self.ground, head)[0]
+            else:  # The header counts from sea level.
+                height = logged.depth[0] - read().depth[0] - self.datum
+        return read(datum=float(height))
 
     def _picks(self, name: str) -> dict[str, "fwi.Points"]:
         if not (picks := getattr(self.job.imaging, name)):
@@ -303,44 +228,6 @@ class Inputs:
         if density is None:
             return whole(self.solver, speed)
         return {self.parameter.name: speed, "density": np.asarray(density, np.float32)}
-
-    def _read_gathers(self) -> Any:
-        if not (data := self.job.data):
-            return None
-        options = data.given("files", "buried", "to_line_source") | {"datum": self.datum}
-        with within("data"):
-            line = self.line if self.job.model.line else None
-            return fwi.io.read_gathers(data.files, line=line, **options)
-
-    def _read_start(self) -> tuple[np.ndarray, "fwi.Grid"] | None:
-        with within("model.start"):
-            model = self.job.model
-            return None if model.automatic else self._read(model.start, self.parameter)
-
-    def _read_ground(self) -> "fwi.Points | None":
-        job = self.job
-        if not (table := job.model.surface):
-            free = job.model.automatic and job.solver.free_surface is None
-            with within("data"):
-                on_land = free and job.data and not job.data.buried
-                return ground_through(self.gathers) if on_land else None
-        with within("model.surface"):
-            if job.datum is None:
-                grid = self._file and self._file[1]
-                self.datum = ground.choose_datum(table, self._frame, grid, self.gathers)
-                self.gathers = self._read_gathers() if self.datum else self.gathers
-            return ground.read(table, self.datum, self._frame)
-
-    def _to_line_source(self, survey: "fwi.Survey", shots: Any) -> Any:
-        correction = self.job.data and self.job.data.to_line_source
-        assert correction
-        with within("data.to_line_source"):
-            return fwi.misfits.to_line_source(survey, shots, **correction.given())
-
-    def _read(self, file: ModelFile, parameter: "fwi.Parameter") -> tuple[np.ndarray, "fwi.Grid"]:
-        options = file.given("file") | {"line": self.line, "parameter": parameter.name}
-        values, grid = fwi.io.read_model(file.file, **options)
-        return values.astype(np.float32), grid
 
     def _on_grid(self, file: ModelFile, parameter: "fwi.Parameter") -> np.ndarray:
         values, grid = self._read(file, parameter)
@@ -404,25 +291,4 @@ def _gardner(water: np.ndarray, velocity: Any) -> Any:
 def _resampled(grid: "fwi.Grid", spacing: Any) -> "fwi.Grid":
     steps = np.array(fwi.Grid(grid.shape, spacing).spacing)
     shape = np.ceil(np.round((np.array(grid.shape) - 1) * grid.spacing / steps, 6)) + 1
-    if shape.prod() > 2**31:
-        raise ValueError(f"resample = {spacing} gives {shape.prod():.2g} cells; expected metres.")
     return fwi.Grid(shape.tolist(), spacing, grid.origin)
-
-
-def points(groups: list[Any], ground: "fwi.Points | None" = None, usual: str = "p") -> "fwi.Points":
-    """The positions in a job's tables of x, y and z. Those without a z stand on the ground."""
-
-    def positions(value: Any) -> Any:
-        return value.first + value.step * np.arange(value.count) if type(value) is Row else value
-
-    def placed(group: Any) -> "fwi.Points":
-        given = {"z": 0.0, "component": usual} | group.given()
-        made = fwi.points(**{key: positions(value) for key, value in given.items()})
-        if group.z is not None:
-            return made
-        if ground is None:
-            raise ValueError("The key 'z' is missing, and [model] has no surface to stand on.")
-        lateral = made.coordinates[:, 1:]
-        return fwi.Points(np.column_stack([depth_at(ground, lateral), lateral]), made.component)
-
-    return reduce(add, map(placed, groups))

@@ -20,9 +20,12 @@ from ..shots import anyone, cores, each, is_first
 from . import job as jobs
 from . import stages
 from .findings import findings
-from .inputs import Inputs, points, within
+from .inputs import Inputs
+from .job.tables import within
+from .positions import points
 from .stages import data_weights, with_source
 
+_DESCENT_ONLY = ("on_weight_change", "coupling")
 _ROWS = 30  # of findings, ahead of an inversion
 
 
@@ -87,18 +90,18 @@ def plan(inputs: Inputs) -> partial:
     if inversion.method == "descent":
         if inversion.line_search is not None:
             raise ValueError('In inversion: line_search is for method = "migration".')
-        if inversion.on_weight_change:
-            options["on_weight_change"] = inversion.on_weight_change
+        options |= {k: v for k, v in inversion.given().items() if k in _DESCENT_ONLY}
         held = inputs.shots.held
         options |= {"blind": held.blind, "validation": held.validation}
         options["misfit"] = stages.shared_misfit(inputs)
         return partial(fwi.invert, *arguments, **options, choices=inputs.choices)
     with within('inversion, method = "migration"'):
         used = (s.misfit or s.penalties or s.structural_prior for s in job.stages)
-        if inversion.on_weight_change or any(used):
-            raise ValueError("It takes no misfit, penalties, structural_prior or on_weight_change.")
-        if inversion.blind or inversion.validation or job.model.automatic:
-            raise ValueError('It takes no blind or validation shots, and no start = "auto".')
+        if any(used):
+            raise ValueError("It takes no misfit, penalties or structural_prior.")
+        for key in (*_DESCENT_ONLY, "blind", "validation"):
+            if getattr(inversion, key):
+                raise ValueError(f"It takes no {key}.")
         if not inversion.listed:
             raise ValueError("It needs stages, with bands that rise.")
         options |= {"wells": inputs.wells, "method": job.imaging.method}

@@ -9,11 +9,12 @@ import tomli_w
 import jaxfwi as fwi
 
 from ..inversion import automatic
+from ..inversion import stages as library
 from ..inversion.folder import recalled
-from .inputs import Inputs, within
+from .inputs import Inputs
 from .job import Inversion, Job, Stage
 from .job.misfits import PROJECTION
-from .job.tables import Table
+from .job.tables import Table, within
 from .structure import Structure
 
 
@@ -93,8 +94,12 @@ def own_weights(stage: Stage) -> list[Any]:
 
 
 def data_weights(stage: Stage) -> list[Any]:
-    """A stage's data weights, its band last."""
-    return own_weights(stage) + ([fwi.misfits.bandpass(*stage.band)] if stage.band else [])
+    """A stage's data weights, with its offsets and its band."""
+    chosen = {
+        "band": stage.band and _open_ended(*stage.band),
+        "offsets": stage.offsets and tuple(stage.offsets),
+    }
+    return list(library.data_weights(fwi.Stage(weights=own_weights(stage), **chosen)))
 
 
 def with_source(job: Job, solver: "fwi.Solver", model: Any, observed: Any) -> "fwi.Solver":
@@ -151,6 +156,7 @@ def _stage(inputs: Inputs, stage: Stage, place: str) -> "fwi.Stage":
         settings = stage.given("structural_prior") | parts(Structure(inputs))
         settings |= {
             "band": _open_ended(*stage.band) if stage.band else None,
+            "offsets": stage.offsets and tuple(stage.offsets),
             "smoothing": stage.smoothing and tuple(stage.smoothing),
             "along_layers": stage.along_layers or None,
             "regularization": stage.regularization or None,

@@ -73,7 +73,7 @@ def test_a_full_disk_is_one_paragraph(job, refused, monkeypatch):
     [
         ("shots.sgy", "absent.sgy", "In data: .*absent.sgy does not exist"),
         ("shots.sgy", "a.las", "In data: .*a.las"),
-        ("[1400, 3000]", "[1.4, 3.0]", "outside the bounds of 1.4 to 3"),
+        ("[1400, 3000]", "[1400, 1900]", "outside the bounds of 1400 to 1900"),
         ("x = 200", "x = 500200", "In wells #1: .*500200"),
         ("sea_floor = 25", "sea_floor = 2500", "below the grid"),
         ("sea_floor = 25", "resample = 0.001", "expected metres"),

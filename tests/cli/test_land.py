@@ -59,7 +59,6 @@ def land(tmp_path_factory):
     np.savetxt(folder / "ground.txt", np.column_stack([grid.x, elevation(grid.x)]))
     air = np.where(solver.air, np.nan, truth)
     fwi.io.write_model(folder / "true.nc", {"vs": air}, grid, surface=ground)
-    fwi.io.write_well(folder / "a.las", fwi.datasets.log_well(grid, {"vs": air}, x=20.0))
     with pytest.MonkeyPatch.context() as patch:
         for name, count in {"_TRIALS": 8, "_REFINED": 1, "_EVALUATIONS": 3, "_SHOTS": 2}.items():
             patch.setattr(starting_model, name, count)
@@ -160,7 +159,13 @@ FROM_FILE = ('"auto"', '"true.nc"')
 def test_every_setting_of_an_automatic_plan_survives_being_written_down(job, monkeypatch):
     plan = [
         fwi.Stage(3, band=(None, 20.0), relative=True, smoothing=(1.0, 2.0), tolerance=0.01),
-        fwi.Stage(band=(5.0, None), along_layers=4.0, noise=0.5, misfit=fwi.misfits.l1),
+        fwi.Stage(
+            band=(5.0, None),
+            along_layers=4.0,
+            offsets=(2.0, 30.0),
+            noise=0.5,
+            misfit=fwi.misfits.l1,
+        ),
     ]
     monkeypatch.setattr(automatic, "_made", lambda *_, **__: plan)
     path = job("", FROM_FILE, ("[solver]", "[wavelet]\nricker = 22\n[solver]"))
@@ -202,6 +207,14 @@ def test_without_a_datum_one_is_chosen_and_told(land, job):
     with pytest.warns(UserWarning, match="no datum.* elevation of 101 m"):
         inputs = inputs_of(job("", ("datum = 101\n", ""), FROM_FILE))
     np.testing.assert_allclose(inputs.surface, land.ground, atol=1e-6)
+
+
+def test_a_log_counts_from_the_ground_and_gives_the_prior_of_its_parameter(land, job, tmp_path):
+    below = np.arange(0.0, 15, 0.25)
+    fwi.io.write_well(tmp_path / "b.las", fwi.Well(x=20.0, depth=below, vs=200 + 20 * below))
+    inputs = inputs_of(job('[[wells]]\nfile = "b.las"\nx = 20', FROM_FILE))
+    depth = land.grid.z[5:15] - (101 - elevation(20))
+    np.testing.assert_allclose(inputs.prior[5:15, 24], 200 + 20 * depth, rtol=0.01)
 
 
 def test_without_a_table_the_ground_runs_through_the_stations(land, job):

@@ -286,3 +286,19 @@ def test_the_calibrated_cycle_runs_with_an_estimated_source(field, job, jaxfwi, 
     model, grid = fwi.io.read_model(tmp_path / "job-run" / "model.sgy")
     assert grid == field.grid
     np.testing.assert_array_equal(model, result.model)
+
+
+def test_start_and_density_each_take_their_variable_from_one_file(field, job, tmp_path):
+    both = {"velocity": field.start, "density": field.truth - 100}
+    fwi.io.write_model(tmp_path / "both.nc", both, field.grid)
+    inputs = Inputs(read_job(job("", ('"start.nc"', '"both.nc"\ndensity = "both.nc"'))))
+    np.testing.assert_array_equal(inputs.start, both["velocity"])
+    np.testing.assert_array_equal(inputs.solver.density, both["density"])
+
+
+def test_a_deviation_survey_can_be_in_feet(job, tmp_path):
+    (tmp_path / "path.csv").write_text("MD,INC,AZI\n0,0,90\n328.084,0,90\n328.1,30,90\n900,30,90\n")
+    keys = 'x = 200\ndeviation = "path.csv"\ndeviation_unit = "ft"'
+    (well,) = Inputs(read_job(job("", ("x = 200", keys)))).wells
+    aside = np.tan(np.radians(30)) * (well.depth - 100).clip(0)
+    np.testing.assert_allclose(well.x, 200 + aside, atol=0.05)

@@ -53,6 +53,7 @@ class Stage(_Settings):
 
     iterations: Count | None = None
     band: Annotated[list[Unbounded], Field(min_length=2, max_length=2)] | None = None
+    offsets: Annotated[list[Unbounded], Field(min_length=2, max_length=2)] | None = None
     spacing: Positive | None = None
     smoothing: Annotated[list[Length], Field(min_length=2, max_length=2)] | None = None
     along_layers: Length | None = None
@@ -89,6 +90,7 @@ class Inversion(Stage):
 
     method: Literal["descent", "migration"] = "descent"
     on_weight_change: Literal["reweight", "restart"] | None = None
+    coupling: bool | None = None
     line_search: bool | None = None
     blind: Annotated[Any, BeforeValidator(_shots)] = None
     validation: Annotated[Any, BeforeValidator(_shots)] = None

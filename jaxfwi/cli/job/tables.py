@@ -2,7 +2,8 @@
 
 import difflib
 import glob
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -131,16 +132,28 @@ def explain(error: ValidationError, home: Callable[[str], str]) -> str:
             cause = mistake["ctx"]["error"]
             text = str(cause) + (home(cause.key) if isinstance(cause, UnknownKey) else "")
         elif kind in ("model_type", "dict_type"):
-            text = f"found {_short(mistake['input'])}; expected a table of keys."
+            text = f"found {shown(mistake['input'])}; expected a table of keys."
         else:
             wanted = mistake["msg"].replace("Input should be", "expected").replace("a valid", "a")
             wanted = wanted.replace("a integer", "a whole number").replace(" after validation", "")
-            text = f"found {_short(mistake['input'])}; {wanted[0].lower()}{wanted[1:]}."
+            text = f"found {shown(mistake['input'])}; {wanted[0].lower()}{wanted[1:]}."
         place = "".join(f" #{s + 1}" if isinstance(s, int) else f".{s}" for s in steps)[1:]
         sentences.append(f"In {place or 'its top level'}, {text}")
     return " ".join(sentences)
 
 
-def _short(value: Any) -> str:
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say which part of the job file a refusal by the library is about."""
+    try:
+        yield
+    except ValueError as error:
+        if str(error).startswith("In "):
+            raise
+        raise ValueError(f"In {place}: {error}") from error
+
+
+def shown(value: Any) -> str:
+    """A value in a message."""
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
