@@ -104,7 +104,12 @@ def facts(inputs: Inputs) -> Iterator[tuple[str, str]]:
     yield "record", f"{survey.shape[2]} samples every {survey.dt:g} s from {survey.t0:g} s"
     for well in inputs.all_wells:
         path = fwi.points(x=well.x, y=well.y, z=well.depth).coordinates
-        yield "well", f"{well.name}; {_extent(grid, path)}"
+        yield "well", f"{well.name}; {_extent(grid, path)}; logs of {', '.join(well.logs)}"
+    if job.data and not job.uses_wells and not all(well.blind for well in job.wells):
+        yield (
+            "wells",
+            "only compared with the result; wells = true in [inversion] puts them to work",
+        )
     steps = f"{solver.steps} steps of {solver.time_step:.3g} s"
     yield "solver", f"{solver.equation}, {solver.engine} engine, order {solver.order}, {steps}"
     if job.fits_wavelet:

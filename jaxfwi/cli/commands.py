@@ -174,6 +174,8 @@ def _invert(inputs: "Inputs", report: bool) -> "fwi.Result":
     result, folder = run.invert(inputs), inputs.job.output.folder
     if result.status == "interrupted":
         raise typer.Exit(130)
+    if result.choices.get("wells"):
+        _show("wells", fwi.describe_wells(result))
     for label, text in scores(result):
         _show(label, text)
     _show("model", folder / "model.nc")

@@ -64,7 +64,9 @@ class Inputs(Site):
             solver = self.solver
             with within('model.start = "auto"'):
                 speed = self.shots.start(solver)
-            return np.where(water, np.clip(_WATER, *model.bounds), speed).astype(np.float32)
+            return np.where(water, np.clip(_WATER, model.bounds[0], model.bounds[1]), speed).astype(
+                np.float32
+            )
         with within("model"):
             speed = without_air(self._file[1], self._file[0], self.ground)
             if model.resample is not None:

@@ -93,13 +93,16 @@ def plan(inputs: Inputs) -> partial:
         options |= {k: v for k, v in inversion.given().items() if k in _DESCENT_ONLY}
         held = inputs.shots.held
         options |= {"blind": held.blind, "validation": held.validation}
+        if inversion.wells:
+            with within("inversion.wells"):
+                options["wells"] = inputs.wells
         options["misfit"] = stages.shared_misfit(inputs)
         return partial(fwi.invert, *arguments, **options, choices=inputs.choices)
     with within('inversion, method = "migration"'):
         used = (s.misfit or s.penalties or s.structural_prior for s in job.stages)
         if any(used):
             raise ValueError("It takes no misfit, penalties or structural_prior.")
-        for key in (*_DESCENT_ONLY, "blind", "validation"):
+        for key in (*_DESCENT_ONLY, "blind", "validation", "wells"):
             if getattr(inversion, key):
                 raise ValueError(f"It takes no {key}.")
         if not inversion.listed:

@@ -141,10 +141,10 @@ class Site:
     def _read_gathers(self) -> Any:
         if not (data := self.job.data):
             return None
-        options = data.given("files", "buried", "to_line_source") | {"datum": self.datum}
+        options = data.given("files", "buried", "datum", "to_line_source")
         with within("data"):
             line = self.line if self.job.model.line else None
-            return fwi.io.read_gathers(data.files, line=line, **options)
+            return fwi.io.read_gathers(data.files, line=line, datum=self.datum, **options)
 
     def _read_start(self) -> tuple[np.ndarray, "fwi.Grid"] | None:
         with within("model.start"):
@@ -172,6 +172,9 @@ class Site:
             return fwi.misfits.to_line_source(survey, shots, **correction.given())
 
     def _read(self, file: ModelFile, parameter: "fwi.Parameter") -> tuple[np.ndarray, "fwi.Grid"]:
-        options = file.given("file") | {"line": self.line, "parameter": parameter.name}
+        options: dict[str, Any] = file.given("file") | {
+            "line": self.line,
+            "parameter": parameter.name,
+        }
         values, grid = fwi.io.read_model(file.file, **options)
         return values.astype(np.float32), grid

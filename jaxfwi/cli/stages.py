@@ -95,7 +95,7 @@ def own_weights(stage: Stage) -> list[Any]:
 
 def data_weights(stage: Stage) -> list[Any]:
     """A stage's data weights, with its offsets and its band."""
-    chosen = {
+    chosen: dict[str, Any] = {
         "band": stage.band and _open_ended(*stage.band),
         "offsets": stage.offsets and tuple(stage.offsets),
     }

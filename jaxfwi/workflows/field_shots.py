@@ -77,7 +77,7 @@ class FieldShots:
                 "gives. For shots in an array, see choose_grid, starting_model and invert."
             )
         given = self.screening if isinstance(self.screening, Mapping) else {"mode": self.screening}
-        self._rulings = dict(given)
+        self._rulings: dict[str, Any] = dict(given)
         self.mode = self._rulings.pop("mode", "act")
         if self.mode not in ("act", "list", "off"):
             raise ValueError(
@@ -114,7 +114,7 @@ class FieldShots:
         """What quality control found; None if it is off."""
         if self.mode == "off":
             return None
-        rulings = self._rulings | ({"ignore": KINDS} if self.mode == "list" else {})
+        rulings: dict[str, Any] = self._rulings | ({"ignore": KINDS} if self.mode == "list" else {})
         shots: Any = self.gathers
         return quality_control(self.geometry, shots, shots=self.held.fitted, **rulings)
 

@@ -70,5 +70,30 @@ def test_changed_data_are_left_out_of_the_report(field, finished, jaxfwi, tmp_pa
     assert re.findall("<h2>(.*?)</h2>", page) == ["Models", "Update", "Convergence", "Job"]
 
 
+@pytest.mark.usefixtures("undrawn")
+def test_one_key_puts_the_wells_to_work_and_a_blind_one_steers_nothing(
+    field, job, jaxfwi, tmp_path
+):
+    wrong = fwi.datasets.log_well(field.grid, field.truth + 300, x=100.0, name="far off")
+    fwi.io.write_well(tmp_path / "b.las", wrong)
+    blind = '[[wells]]\nfile = "b.las"\nx = 100\nblind = true\n[output]'
+    path = job("wells = true", ("penalties.prior", "#"), ("= 6", "= 3"), ("[output]", blind))
+    done = jaxfwi("invert", path)
+    result = fwi.load_result(tmp_path / "run")
+    assert fwi.describe_wells(result).splitlines()[0] in done.out
+    options = {"bounds": (1400, 3000), "iterations": 3, "progress": False}
+    options["fixed"] = np.broadcast_to(field.grid.z[:, None] < 25, field.grid.shape)
+    well = fwi.io.read_well(tmp_path / "a.las", x=200.0)
+    own = fwi.invert(field.solver, field.observed, field.start, wells=[well], **options)
+    np.testing.assert_allclose(result.model, own.model, atol=0.01)
+
+    page = (tmp_path / "run" / "report.html").read_text()
+    (tie,) = result.choices["wells"]["ties"]
+    ties = page[page.index("<h2>Blind ties") :]
+    assert "".join(f"<td>{tie[key]:.0f}</td>" for key in ("start", "data", "blind")) in ties
+    assert "<h2>Use of the wells" in page
+    assert "<td>far off</td><td>Velocity (m/s)</td><td>yes</td>" in page
+
+
 def test_a_folder_without_a_run_is_refused(refused, tmp_path):
     assert "holds no state.npz" in refused("report", tmp_path)

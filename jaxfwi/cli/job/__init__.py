@@ -108,10 +108,22 @@ class Job(Table):
         return self.fits_wavelet or self.model.automatic
 
     @property
+    def has_prior(self) -> bool:
+        """Whether any stage has a penalty that pulls towards [prior]."""
+        kinds = {each.kind for stage in self.stages for each in (stage.penalties or {}).values()}
+        return bool(kinds & {"prior", "relative_entropy"})
+
+    @property
+    def uses_wells(self) -> bool:
+        """Whether the logs of wells that are not blind change the result."""
+        own = self.inversion.wells or self.inversion.method == "migration"
+        return bool(own or self.has_prior or any(stage.structural_prior for stage in self.stages))
+
+    @property
     def stages(self) -> list[Stage]:
         """The stages, each filled in from [inversion]; just one until automatic ones are chosen."""
         own = Inversion.model_fields.keys() - Stage.model_fields.keys()
-        shared = {"misfit": PROJECTION} if self.fits_wavelet else {}
+        shared: dict[str, Any] = {"misfit": PROJECTION} if self.fits_wavelet else {}
         shared |= self.inversion.given("iterations", *own)
         listed = self.inversion.listed or [Stage()]
         return [Stage.model_construct(**shared | stage.given()) for stage in listed]

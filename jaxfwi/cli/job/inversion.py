@@ -43,7 +43,7 @@ else:
         **{
             each.name: (Annotated[each.type | None, BeforeValidator(_as_in_library)], None)
             for each in dataclasses.fields(library.Stage)
-            if each.name not in ("start", "rebuild")
+            if each.type is not Any and each.name != "rebuild"  # Those hold models and functions.
         },
     )
 
@@ -90,6 +90,7 @@ class Inversion(Stage):
 
     method: Literal["descent", "migration"] = "descent"
     on_weight_change: Literal["reweight", "restart"] | None = None
+    wells: bool | None = None
     coupling: bool | None = None
     line_search: bool | None = None
     blind: Annotated[Any, BeforeValidator(_shots)] = None
