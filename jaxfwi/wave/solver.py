@@ -65,6 +65,7 @@ class Solver(Setup):
         self._geometry = Geometry(self, step)
         self._sampling = Sampling(self.survey, step, self.undo_time_dispersion)
         validation.time_scale(self, self._sampling.band)
+        validation.drift(self)
         self._budget = memory.default_budget() if self.memory is None else self.memory
         self._propagator = cache(self._new_propagator)
         self._program = lru_cache(maxsize=16)(self._new_program)

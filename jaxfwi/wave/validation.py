@@ -22,6 +22,7 @@ OVERSHOOT = 1 + 1e-6
 _POINTS_PER_WAVELENGTH = {2: 6.0, 4: 3.5, 6: 3.0, 8: 2.7}
 _MOST_POINTS_PER_WAVELENGTH = 1500
 _MOST_CROSSINGS = 20  # of the grid at the highest velocity, before the record starts
+_DRIFT_CROSSINGS = 20  # of the shortest side, with the default layer
 _SAFE_CONTRAST = 4.0  # of density
 _UNITS = {"m/s": ("m/s", "km/s"), "kg/m3": ("kg/m³", "g/cm³")}
 
@@ -80,6 +81,21 @@ def time_scale(solver: Setup, band: float) -> None:
             f"With dt = {solver.survey.dt:g} s the wavelet ends at {band:.3g} Hz, a wavelength of "
             f"{wavelength:.3g} m on cells of {max(solver.grid.spacing):g} m. If dt is in "
             "milliseconds, divide it by 1000; if the spacing is in km, multiply it by 1000."
+        )
+
+
+def drift(solver: Setup) -> None:
+    """Warn of a mean in the wavelet, which the absorbing layer lets build up in a long record."""
+    survey, grid = solver.survey, solver.grid
+    crossing = np.multiply(grid.shape, grid.spacing).min() / solver.max_velocity
+    long = survey.times[-1] > _DRIFT_CROSSINGS * crossing * solver.absorbing_cells / 12
+    spectra = np.abs(np.fft.rfft(np.atleast_2d(survey.wavelet)))
+    if long and solver._equation.vanishes and np.any(spectra[:, 0] > spectra.max(axis=1) / 2):
+        warnings.warn(
+            f"The wavelet does not sum to zero, and the record is {survey.times[-1] / crossing:.0f} "
+            "times as long as a wave takes to cross the grid, so traces may drift by several per "
+            "cent. Remove the wavelet's mean, or use more absorbing_cells.",
+            stacklevel=5,
         )
 
 
