@@ -25,7 +25,7 @@ class Parameter:
         unit: Its SI unit, as files spell it.
         limits: The range of real ground. A field wholly outside it must be in another unit.
         average: The power p of the mean (Σ w mᵖ)^(1/p) that long waves see, and coarse grids take.
-        scale: Automatic stages scale steps by the field to this power; 1 makes them relative.
+        scale: `Stage(relative=True)` scales steps by the field to this power.
         speed: Whether it is a wave speed, which the solver's `max_velocity` then bounds.
         label: What figures call it, with its unit.
     """
@@ -40,7 +40,7 @@ class Parameter:
 
 
 VELOCITY = Parameter("velocity", "m/s", (20.0, 2e4), -2.0, 0.0, True, "Velocity (m/s)")
-VS = Parameter("vs", "m/s", (20.0, 2e4), -2.0, 1.0, True, "Shear velocity (m/s)")
+VS = Parameter("vs", "m/s", (20.0, 2e4), -2.0, 1.5, True, "Shear velocity (m/s)")
 DENSITY = Parameter("density", "kg/m3", (25.0, 2.5e4), label="Density (kg/m³)")
 
 PARAMETERS = {parameter.name: parameter for parameter in (VELOCITY, VS, DENSITY)}

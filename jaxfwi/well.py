@@ -1,5 +1,6 @@
 """The logs of a well, and its path."""
 
+import logging
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -56,6 +57,8 @@ class Well:
 
     def __post_init__(self) -> None:
         depth = as_array(self.depth, "depth", float)
+        for name in LOGGED[1:]:
+            self._drop_if_left_behind(name, depth)
         given = {
             name: self._checked(name, depth) for name in LOGGED if getattr(self, name) is not None
         }
@@ -92,6 +95,16 @@ class Well:
     @property
     def _label(self) -> str:
         return f"Well {self.name!r}" if self.name else "The well"
+
+    def _drop_if_left_behind(self, name: str, depth: np.ndarray) -> None:
+        """`dataclasses.replace` may crop the velocity alone, and pass on another well's logs."""
+        values = getattr(self, name)
+        inherited = isinstance(values, np.ndarray) and not values.flags.writeable
+        if inherited and values.shape != depth.shape == np.shape(self.velocity):
+            logging.getLogger("jaxfwi").warning(
+                "%s leaves out its %s log, which was not cropped with its depths.", self._label, name
+            )
+            vars(self)[name] = None
 
     def _checked(self, name: str, depth: np.ndarray) -> np.ndarray:
         values = as_array(getattr(self, name), name, float)

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -41,3 +43,11 @@ def test_each_log_keeps_its_own_samples_and_a_copy_of_them():
         well.log("density")
     with pytest.raises(ValueError, match="expected kg/m3"):
         fwi.Well(x=0, depth=[1], density=[2.3])
+
+
+def test_cropping_only_the_velocity_of_a_well_with_more_logs_still_works(caplog):
+    well = fwi.Well(x=0, depth=[1, 2, 3], velocity=[2000, 2100, 2200], density=[2000, 2000, 2000])
+    cropped = dataclasses.replace(well, depth=well.depth[1:], velocity=well.velocity[1:])
+    assert list(cropped.logs) == ["velocity"]
+    assert cropped.velocity.tolist() == [2100, 2200]
+    assert "density" in caplog.text

@@ -22,7 +22,7 @@ _SHOTS = 8
 _COHERENT = 0.5  # of the best coherence at any frequency
 _LEAST_COHERENCE = 0.15
 _WEAK = 0.02  # of the signal's peak power
-_TAIL = 0.1  # of the signal's energy, above the band
+_TAIL = 0.2  # of the signal's energy, above the band
 _CYCLES = 2.0  # in the record, at the lowest frequency
 _NEAR_TRACES = 12
 
@@ -32,7 +32,7 @@ class Content(NamedTuple):
 
     Attributes:
         low: The lowest frequency of the signal, Hz.
-        top: Under this lies nine tenths of its energy, Hz.
+        top: Under this lies four fifths of its energy, Hz.
         speed: The phase velocity of the strongest wave near the source, in the band's upper half,
             m/s. On land that is the surface wave in the topsoil.
     """

@@ -19,6 +19,7 @@ _LOUD = 1e3
 _WIDTH = 0.08
 _FLOOR = 0.05
 _POWER = 0.5
+_REACH = 2.6  # times the value that a tenth of the ground lies under
 
 
 def scaling(term: DataTerm, model: Model, peak: float) -> np.ndarray:
@@ -49,12 +50,20 @@ def scaling(term: DataTerm, model: Model, peak: float) -> np.ndarray:
 
 
 def relative(solver: Solver, model: Model) -> Model:
-    """For each field, the factors (m / median(m))^scale, with its `Parameter.scale`."""
+    """For each field, the factors (m / c)^scale up to c, and (c / m)^scale beyond it.
+
+    c is a few times the slow ground's value. Surface waves barely enter faster rock, which would
+    drift to make up for what is not modelled.
+    """
+    from scipy.ndimage import gaussian_filter
+
     parts, ground = fields(grounded(solver, model), solver.parameters), ~solver.air
-    factors = {
-        name: (parts[name] / np.median(parts[name][ground])) ** parameter.scale
-        for name, parameter in named(model, solver.parameters).items()
-    }
+    factors = {}
+    for name, parameter in named(model, solver.parameters).items():
+        ratio = gaussian_filter(parts[name], 1.5) / (
+            _REACH * np.percentile(parts[name][ground], 10)
+        )
+        factors[name] = np.minimum(ratio, 1 / ratio) ** parameter.scale
     return from_fields(factors, model)
 
 

@@ -25,8 +25,8 @@ _RATIO = 1.45  # of the tops of two bands in a row, at most
 _COARSER = (1.0, 1.4, 2.0)  # The few grids that stages share, since each is compiled.
 # These are in wavelengths of that wave at the top of a band. A surface wave is soon a cycle off,
 # and further out what is not modelled, attenuation above all, outweighs what is.
-_NEAREST, _SAFE, _FURTHEST = 0.4, 5.5, 11.0
-_SMOOTHING, _SHARPER = (0.12, 0.45), (0.15, 0.3)
+_NEAREST, _SAFE, _FURTHEST = 0.4, 5.5, 10.0
+_SMOOTHING, _SHARPER = (0.12, 0.45), (0.13, 0.28)
 _FEWEST_TRACES = 24  # of a shot, within the offsets of a stage
 _FLAT = 0.005
 

@@ -54,9 +54,14 @@ def test_the_air_is_neither_read_nor_changed_and_the_folder_knows_the_ground(hil
 
 
 def test_relative_steps_follow_the_shear_velocity_and_not_the_density(hill):
-    factors = illumination.relative(hill.solver, {"vs": hill.start, "density": 5 * hill.start})
-    ground = hill.start[~hill.air]
-    np.testing.assert_allclose(factors["vs"][~hill.air], ground / np.median(ground), rtol=1e-6)
+    rows, count = np.indices(hill.start.shape)[0], len(hill.start)
+    found = []
+    for deep in (400.0, 2000.0):  # Under 200 m/s: twice as fast, and bedrock.
+        vs = np.where(rows < 0.6 * count, 200.0, deep)
+        factors = illumination.relative(hill.solver, {"vs": vs, "density": 5 * vs})
+        found.append(factors["vs"][-1, 0] / factors["vs"][0, 0])
+    assert found[0] == pytest.approx(2**1.5, rel=0.01)
+    assert found[1] < 1
     assert (factors["density"] == 1).all()
 
 

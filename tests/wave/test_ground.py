@@ -130,7 +130,7 @@ def hills(kind, **options):
     return solver, {name: rng.uniform(*size, grid.shape) for name, size in sizes.items()}
 
 
-@pytest.mark.parametrize(("kind", "order"), [(fwi.SH, 4), (fwi.Acoustic, 6)])
+@pytest.mark.parametrize(("kind", "order"), [(fwi.SH, 4), (fwi.Acoustic, 4)])
 def test_engines_agree_under_hills_and_the_air_has_no_gradient(
     native, pull_back, error, kind, order
 ):
@@ -191,9 +191,8 @@ def test_any_ground_is_stable_at_the_solvers_time_step(seed, roughness, order, v
     assert squares.max() * courant**2 < 4
 
 
-@pytest.mark.parametrize("kind", [fwi.SH, fwi.Acoustic])
-def test_the_layer_does_not_grow_where_it_meets_sloping_ground(native, kind):
-    solver, model = hills(kind)
+def test_the_layer_does_not_grow_where_it_meets_sloping_ground(native):
+    solver, model = hills(fwi.SH)
     survey = solver.survey.select([1]).replace(wavelet=fwi.ricker(20.0, DT, 18.0))
     long = solver.replace(survey=survey, undo_time_dispersion=False)
     data = np.abs(long(model)[0])

@@ -162,3 +162,23 @@ def test_without_its_kernel_the_solver_says_so_once_and_uses_the_scan(monkeypatc
     assert caplog.text.count("slower scan engine") == 1
     with pytest.raises(ValueError, match="not available: the test hid it"):
         solver(engine="native")
+
+
+def test_a_wavelet_with_a_mean_is_warned_of_in_a_long_record():
+    grid, place = fwi.Grid((40, 60), 10.0), fwi.points(x=150, z=200)
+    pulse = np.exp(-(((0.004 * np.arange(2000) - 0.15) / 0.03) ** 2))
+    with pytest.warns(UserWarning, match="does not sum to zero"):
+        long = fwi.Acoustic(grid, fwi.Survey(place, place, pulse, 0.004), 2000.0)
+    long.replace(absorbing_cells=24)
+
+
+@pytest.mark.parametrize("hide", [np.nan, 0.0, np.ma.masked])
+def test_a_trace_of_nan_or_zeros_or_under_a_mask_is_dead(hide):
+    places = fwi.points(x=[50, 100, 150], z=50)
+    made = fwi.Acoustic(
+        fwi.Grid((20, 20), 10.0), fwi.Survey(places[[0]], places, np.hanning(50), 0.004), 2000.0
+    )
+    data = np.ma.ones(made.survey.shape)
+    data[0, 1] = hide
+    with pytest.warns(UserWarning, match="1 dead trace"):
+        assert made.dead_traces(data) == [(0, 1)]
