@@ -60,7 +60,11 @@ def main(fold: int | None = None, out: Path = Path("out/clemson")) -> None:
     )
     shot, title = line.blind[0], "Clemson line: shear velocity from one command"
     fwi.plot.models(
-        coarse, {title: result.model["vs"]}, parameter="vs", surface=result.surface, axes=[axes["m"]]
+        coarse,
+        {title: result.model["vs"]},
+        parameter="vs",
+        surface=result.surface,
+        axes=[axes["m"]],
     )
     chosen = {"band": BAND, "window": WINDOW, "offsets": OFFSETS, "axes": [axes["a"], axes["b"]]}
     fwi.plot.shot_match(survey, line.observed[shot], solver(vs, shots=[shot])[0], shot, **chosen)

@@ -50,7 +50,7 @@ def _filled(values: object) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray):
         if values.dtype == bool or not np.ma.is_masked(values):
             return np.asarray(values.filled(False))
-        return np.asarray(values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan))
+        return np.asarray(np.ma.filled(values.astype(np.result_type(values, np.float32)), np.nan))
     if isinstance(values, list | tuple) and not all(type(x) in (float, int) for x in values):
         return np.array([_filled(item) for item in values])
     array = np.asarray(values)

@@ -102,7 +102,9 @@ class Well:
         inherited = isinstance(values, np.ndarray) and not values.flags.writeable
         if inherited and values.shape != depth.shape == np.shape(self.velocity):
             logging.getLogger("jaxfwi").warning(
-                "%s leaves out its %s log, which was not cropped with its depths.", self._label, name
+                "%s leaves out its %s log, which was not cropped with its depths.",
+                self._label,
+                name,
             )
             vars(self)[name] = None
 

@@ -83,9 +83,9 @@ def estimate_coupling(
     knots, stations = np.linspace(*band, _KNOTS), _stations(solver.survey)
 
     def sums(simulate: Simulation, traces: Array, shot: Shot, model: Model) -> tuple[Array, Array]:
-        pair = matched(*(apply_weights(weights, x, shot) for x in (simulate(model), traces)), shot)
+        p, o = (apply_weights(weights, each, shot) for each in (simulate(model), traces))
         size = padded_size(traces.shape[1])
-        p, o = (jnp.fft.rfft(each, size) for each in pair)
+        p, o = (jnp.fft.rfft(each, size) for each in matched(p, o, shot))
         hats, own = _hats(knots, size, shot).T, jnp.asarray(stations)[shot.number]
         cross, power = (
             jax.ops.segment_sum(jnp.matmul(x, hats, precision="highest"), own, stations.max() + 1)

@@ -92,9 +92,9 @@ def drift(solver: Setup) -> None:
     spectra = np.abs(np.fft.rfft(np.atleast_2d(survey.wavelet)))
     if long and solver._equation.vanishes and np.any(spectra[:, 0] > spectra.max(axis=1) / 2):
         warnings.warn(
-            f"The wavelet does not sum to zero, and the record is {survey.times[-1] / crossing:.0f} "
-            "times as long as a wave takes to cross the grid, so traces may drift by several per "
-            "cent. Remove the wavelet's mean, or use more absorbing_cells.",
+            f"The wavelet does not sum to zero, and a wave can cross the grid "
+            f"{survey.times[-1] / crossing:.0f} times in the record, so traces may drift by "
+            "several per cent. Remove the wavelet's mean, or use more absorbing_cells.",
             stacklevel=5,
         )
 

@@ -30,7 +30,9 @@ def test_its_value_is_one_less_the_correlation_after_the_best_filter():
     p, o = (np.fft.rfft(x / np.linalg.norm(x, axis=1)[:, None], 256) for x in (modelled, recorded))
     power = np.sum(np.abs(p) ** 2, axis=0)
     best = np.fft.irfft(p * np.sum(p.conj() * o, axis=0) / (power + 0.01 * power.max()))[:, :150]
-    cosines = [a @ b / np.linalg.norm(a) / np.linalg.norm(b) for a, b in zip(best, recorded, strict=True)]
+    cosines = [
+        a @ b / np.linalg.norm(a) / np.linalg.norm(b) for a, b in zip(best, recorded, strict=True)
+    ]
     value = misfits.variable_projection()(modelled, recorded, SURVEY.shot(0))
     assert value == pytest.approx(12 - sum(cosines), rel=1e-4)
     assert value > 1
@@ -46,5 +48,8 @@ def test_coupling_finds_the_one_station_that_records_late():
     delays = -np.angle(found.responses[:, 2]) / (2 * np.pi * found.frequencies[2])
     assert delays[5] == pytest.approx(DT, rel=0.3)
     assert np.abs(np.delete(delays, 5)).max() < DT / 5
-    plain, pair = misfits.variable_projection(), (jnp.asarray(clean[2]), observed[2], SURVEY.shot(2))
+    plain, pair = (
+        misfits.variable_projection(),
+        (jnp.asarray(clean[2]), observed[2], SURVEY.shot(2)),
+    )
     assert misfits.coupled(plain, found)(*pair) < plain(*pair) / 3

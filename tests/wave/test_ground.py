@@ -218,7 +218,7 @@ def test_a_slope_in_three_dimensions_has_the_sources_image(native):
 
 
 def test_on_another_grid_stations_stay_on_the_ground_and_masks_follow():
-    solver, model = hills(fwi.SH)
+    solver, _ = hills(fwi.SH)
     top = solver.grid.z[:, None] + 0 * solver.grid.x < 12
     solver = solver.replace(density=lambda vs: fwi.gardner(vs, top))
     grid = fwi.Grid((12, 13), (23 / 11, 3.6))
