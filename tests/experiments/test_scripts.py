@@ -3,12 +3,15 @@
 import ast
 import csv
 import inspect
+import json
 import runpy
 from pathlib import Path
 
 import pytest
 import typer
 from typer.testing import CliRunner
+
+import jaxfwi
 
 FOLDER = Path(__file__).parents[2] / "experiments"
 
@@ -47,6 +50,12 @@ def test_a_script_loads_explains_itself_and_calls_the_library_as_it_is(path, mon
         app = typer.Typer()
         app.command()(names["main"])
         assert CliRunner().invoke(app, ["--help"]).exit_code == 0
+
+
+def test_the_notebook_of_the_recorded_line_calls_the_library_as_it_is():
+    notebook = json.loads((FOLDER / "../notebooks/6_a_recorded_land_line.ipynb").read_bytes())
+    code = ["".join(cell["source"]) for cell in notebook["cells"] if cell["cell_type"] == "code"]
+    assert check_calls("\n".join(code), {"fwi": jaxfwi}) > 5
 
 
 def test_one_runs_to_its_scores_and_figures_with_two_shots(tmp_path, monkeypatch):

@@ -26,13 +26,18 @@ def line():
     observed = (clean + noise) * rng.uniform(1e9, 1e11, (*clean.shape[:2], 1))
     guess = survey.replace(wavelet=fwi.ricker(12.0, 0.006, 0.9, delay=0.1))
     solver = fwi.SH(grid, guess, BOUNDS[1], surface=ground)
-    return SimpleNamespace(solver=solver, observed=observed, true=true, depth=depth)
+    return SimpleNamespace(solver=solver, observed=observed, clean=clean, true=true, depth=depth)
 
 
 def test_the_band_and_the_speed_are_those_of_the_love_wave(line):
     found = content(line.solver.survey, line.observed, BOUNDS)
-    assert 2 < found.low < 6
-    assert 14 < found.top < 20
+    unit = line.clean / np.linalg.norm(line.clean, axis=2, keepdims=True)
+    power, frequencies = (
+        np.sum(np.abs(np.fft.rfft(unit, 900)) ** 2, (0, 1)),
+        np.fft.rfftfreq(900, 0.006),
+    )
+    assert found.low == pytest.approx(frequencies[power > 0.02 * power.max()][0], abs=1)
+    assert found.top == pytest.approx(frequencies[np.cumsum(power) > 0.8 * power.sum()][0], abs=1)
     assert 480 < found.speed < 620
 
 
