@@ -6,12 +6,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 import jaxfwi as fwi
-from jaxfwi.datasets.benchmarks import _fetch, _File
+from jaxfwi.datasets.downloads import File, fetch
 
 GRID = fwi.Grid((60, 128), 30.0)
 WATER = 1500.0
 
-_MARINE = _File(
+_MARINE = File(
     "marmousi_II_marine.vp",
     "daniel-koehn/DENISE-Benchmark/931131e8dc53649320a5620befe751ad32d2f7bd/"
     "Marmousi-II/start/marmousi_II_marine.vp",
@@ -29,7 +29,7 @@ def marmousi2(left: float) -> np.ndarray:
 
 def marine(left: float) -> np.ndarray:
     """The marine version of Marmousi II from `left`, m, and from a depth of 280 m."""
-    model = np.fromfile(_fetch(_MARINE), "<f4").reshape(500, 174).T[14:, round(left / 20) :]
+    model = np.fromfile(fetch(_MARINE), "<f4").reshape(500, 174).T[14:, round(left / 20) :]
     finer = model.repeat(2, axis=0).repeat(2, axis=1)
     return _window(finer[::3, ::3])
 
