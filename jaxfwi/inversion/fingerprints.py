@@ -17,6 +17,7 @@ import numpy as np
 
 from .. import shots
 from ..arrays import as_array
+from ..compiled.shared import Shared
 from ..model import PARAMETERS, Model, first_field
 from ..optimize import LBFGS
 from ..optimize.vectors import dot, flatten, unflatten
@@ -145,14 +146,14 @@ def of_function(function: Callable | None, model: Model) -> Any:
     if function is None:
         return "none"
     x = flatten(model)
-    return sketches(shots.Compiled(function)(unflatten(x * (1 + 0.05 * _noise(x.shape, 0)), model)))
+    return sketches(Shared(function)(unflatten(x * (1 + 0.05 * _noise(x.shape, 0)), model)))
 
 
 def of_operator(operator: Callable | None, like: Model) -> Any:
     """What a linear function gives for white noise, which hides no wavenumber."""
     if operator is None:
         return "none"
-    return sketches(shots.Compiled(operator)(unflatten(_noise(flatten(like).shape, 0), like)))
+    return sketches(Shared(operator)(unflatten(_noise(flatten(like).shape, 0), like)))
 
 
 def of_misfit(misfit: Callable, survey: Survey, observed: Any) -> Any:

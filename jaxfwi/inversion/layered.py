@@ -73,7 +73,7 @@ def layered(
     if stage.depth_scaling:
         speed = np.asarray(first_field(grounded(solver, model), solver.parameters), float)
         speed = gaussian_filter(speed, _WINDOW * wavelength / np.array(solver.grid.spacing))
-        steps.append(preconditioners.distance(solver.grid, solver.survey))
+        steps.append(preconditioners.distance(solver.grid, solver.survey, surface=solver.surface))
         steps.append(preconditioners.scale((speed / np.median(speed)) ** _SPEED_POWER))
     if steps:
         changes["preconditioner"] = _then(solver, steps, stage.preconditioner, model)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import model as vocabulary
 from .. import surface
 from ..arrays import as_array
+from ..compiled.shared import Shared
 from ..model import PARAMETERS, Field, Model, Parameter, first_field, from_fields, plain
 from ..optimize.vectors import box, flatten, unflatten
 from ..shots import Compiled
@@ -108,7 +109,7 @@ def on_each_field(
         changed = {key: f(parts[key]).astype(parts[key].dtype) for key, f in functions.items()}
         return from_fields(parts | changed, model)
 
-    return Compiled(apply)
+    return Shared(apply)
 
 
 def _confine(

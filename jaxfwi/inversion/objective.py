@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..compiled.shared import Shared
 from ..misfits import Misfit, least_squares
 from ..model import Model, plain
 from ..shots import Compiled
@@ -72,7 +73,7 @@ class Objective:
         functions = {name: _in_ground(self.solver, p.function) for name, p in penalties.items()}
         for name, function in functions.items():
             check_scalar(f"Penalty {name!r}", function, like)
-        self.penalties = [Compiled(jax.value_and_grad(f)) for f in functions.values()]
+        self.penalties = [Shared(jax.value_and_grad(f)) for f in functions.values()]
 
     def __call__(self, model: Model) -> tuple[np.ndarray, Model]:
         return self._evaluate(model)[:2]

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..arrays import as_array, as_field
-from ..compiled import Compiled
+from ..compiled.shared import Shared
 
 Tree = Any
 
@@ -81,7 +81,7 @@ def movable(x: np.ndarray, gradient: np.ndarray, lower: Any, upper: Any) -> np.n
 def gram(operator: Callable[[Tree], Tree]) -> Callable[[np.ndarray, Tree], np.ndarray]:
     """S S′ as a function of a vector and the pytree it stands for, given the linear S."""
 
-    @Compiled
+    @Shared
     def both(tree: Tree) -> tuple[Tree, Tree]:
         (half,) = jax.vjp(operator, jax.tree.map(jnp.zeros_like, tree))[1](tree)
         return half, operator(half)

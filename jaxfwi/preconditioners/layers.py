@@ -11,7 +11,8 @@ from ..grid import Grid
 from ..model import Model
 from ..penalties.fields import on_grid
 from ..penalties.layers import checked_slopes
-from ..survey import Survey
+from ..surface import depth_between, on_columns
+from ..survey import Points, Survey
 from .scaling import Preconditioner, scale
 
 
@@ -54,22 +55,30 @@ def along_slopes(
     return apply
 
 
-def distance(grid: Grid, survey: Survey, *, floor: float = 0.1) -> Preconditioner:
-    """`depth` for any geometry: S = floor + (1 − floor) d / d_max.
+def distance(
+    grid: Grid, survey: Survey, *, floor: float = 0.1, surface: ArrayLike | Points | None = None
+) -> Preconditioner:
+    """`depth` for any geometry: the geometric mean of floor + (1 − floor) d / z_max for two d.
 
-    d is the distance to the nearest source or receiver, up to the depth of the grid. So it is depth
-    below the stations of a surface line, follows the ground, and is largest between two wells.
+    They are how far a node lies above or below the depths that the sources span, and those that
+    the receivers span. So it is `depth` under a surface line, and constant between two wells.
+
+    Args:
+        grid: The model's grid.
+        survey: Gives the stations.
+        floor: Keeps the rows of the stations from being frozen.
+        surface: The ground, as for a solver. Depths then count from it.
     """
-    from scipy.ndimage import distance_transform_edt
-
     if not 0 < floor <= 1:
         raise ValueError(f"floor is {floor}; expected a share above 0 and up to 1.")
-    empty = np.ones(grid.shape, bool)
-    for points in (survey.sources, *survey.receivers):
-        nodes = np.round((points.coordinates - grid.origin) / grid.spacing).astype(int)
-        empty[tuple(nodes.clip(0, np.subtract(grid.shape, 1)).T)] = False
-    apart = np.minimum(distance_transform_edt(empty, grid.spacing), np.ptp(grid.z))
-    return scale(floor + (1 - floor) * apart / (apart.max() or 1.0))
+    ground = on_columns(grid, grid.z[0] if surface is None else surface)
+    nodes, factors = np.subtract.outer(grid.z, ground), np.ones(grid.shape)
+    for sets in ([survey.sources], survey.receivers):
+        at = np.concatenate([points.coordinates for points in sets])
+        depths = at[:, 0] - depth_between(grid, ground, at[:, 1:])
+        apart = np.abs(nodes - nodes.clip(depths.min(), depths.max())) / np.ptp(grid.z)
+        factors *= np.sqrt(floor + (1 - floor) * apart)
+    return scale(factors)
 
 
 @jax.jit

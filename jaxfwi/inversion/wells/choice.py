@@ -21,14 +21,17 @@ _REFUTED = 0.97  # of the blind tie
 _TRIAL_SHOTS = 12  # at most, fitted and held out together
 
 
-def by_wells(carried: Carried, prior: WellPrior, wavelength: float) -> Setting:
-    """The setting under which the other wells best predict each well. It needs two to differ."""
+def by_wells(carried: Carried, prior: WellPrior, wavelength: float) -> tuple[Setting, float]:
+    """The setting under which the other wells best predict each well, and their support for it.
+
+    That is their blind tie as a share of the model's without any; 1 with fewer than two wells.
+    """
     reaches = [share * wavelength for share in REACHES]
     own = zip((prior.reach, prior.weight, prior.decay), (reaches, WEIGHTS, DECAYS), strict=True)
     settings = [Setting(*each) for each in product(*(b if a is None else [a] for a, b in own))]
     trusted = [well for well, verdict in enumerate(carried.verdicts) if verdict.trust == 1]
     if len(trusted) < 2:
-        return settings[0]
+        return settings[0], 1.0
 
     def tie(setting: Setting) -> float:
         pairs = product(carried.logged.values, trusted)
@@ -36,7 +39,8 @@ def by_wells(carried: Carried, prior: WellPrior, wavelength: float) -> Setting:
         return float(np.sqrt(np.nansum(np.square(errors))))
 
     ties = [tie(setting) for setting in settings]
-    return settings[np.argmin(ties)] if min(ties) < _REFUTED * ties[0] else settings[0]
+    best = int(np.argmin(ties)) if min(ties) < _REFUTED * ties[0] else 0
+    return settings[best], ties[best] / (tie(Setting(0.0)) or 1.0)
 
 
 class Trials(NamedTuple):

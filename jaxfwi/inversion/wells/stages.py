@@ -32,7 +32,9 @@ _FEWEST_STAGES = 3
 _TREND, _THICK = 0.25, 0.15  # wavelengths of the stage's band: blurs of the logs
 _NEARER = 0.4  # of the reach, while the slopes are still rough
 _CAUTIOUS = 2.0  # wavelengths: the reach to fall back on
-_CLEARLY = 0.9  # The shots overrule a setting by a misfit this much lower.
+# The shots overrule a setting only by a misfit this much lower, since most of what a log adds is
+# out of their sight. A trend, which goes in before any layers are known, needs more.
+_CLEARLY, _CLEARLY_A_TREND = 0.85, 0.7
 _TRIAL_ITERATIONS = 4  # at most, and one for every fifteen of the run
 
 Describing = Callable[[Solver, Stage, Sequence[int]], Descent]
@@ -147,9 +149,9 @@ class _Steering:
             self.shots,
             iterations,
         )
-        best = 0
+        best, margin = 0, _CLEARLY * min(self.record["support"], 1) if index else _CLEARLY_A_TREND
         for number, misfit in enumerate(found.misfits):
-            if found.misfits[best] - misfit > (1 - _CLEARLY) * abs(found.misfits[best]):
+            if found.misfits[best] - misfit > (1 - margin) * abs(found.misfits[best]):
                 best = number
         setting = settings[best]
         if not setting.checked:
@@ -173,7 +175,8 @@ class _Steering:
     def _beds(self, carried: Carried, blur: float) -> list[Setting]:
         """What the wells choose, and after it what the shots may clearly prefer."""
         if "by_wells" not in self.record:
-            self.record["by_wells"] = by_wells(carried, self.prior, self.wavelength)
+            setting, support = by_wells(carried, self.prior, self.wavelength)
+            self.record |= {"by_wells": setting, "support": support}
         chosen = Setting(*self.record["by_wells"])._replace(blur=blur)
         if self.prior.reach is None and blur:
             chosen = chosen._replace(reach=_NEARER * chosen.reach)
