@@ -1,6 +1,7 @@
 """The files that a job names, read and made into the library's objects."""
 
 import warnings
+from contextlib import suppress
 from functools import cached_property, partial, reduce
 from operator import add
 from pathlib import Path
@@ -11,6 +12,7 @@ from pydantic import ByteSize, TypeAdapter
 
 import jaxfwi as fwi
 
+from ..io.cf import read_netcdf
 from ..model import DENSITY
 from ..priors.interpolation import between
 from ..priors.logs import lateral_nodes
@@ -104,8 +106,11 @@ class Inputs(Site):
             if (result := fwi.load_result(path)).grid != self.grid:
                 raise ValueError(f"The run in {path} has {result.grid}, but the job {self.grid}.")
             return result.model
-        speed = self._on_grid(ModelFile.model_construct(file=path), self.parameter)
-        return self._with_density(self._bounded(speed))
+        file = ModelFile.model_construct(file=path)
+        speed = self._bounded(self._on_grid(file, self.parameter))
+        if (density := self._density_beside(file)) is None:
+            return self._with_density(speed)
+        return {self.parameter.name: speed, "density": density}
 
     @cached_property
     def survey(self) -> "fwi.Survey":
@@ -215,8 +220,19 @@ class Inputs(Site):
         if self.job.model.gardner:
             return partial(_gardner, self.water)
         with within("model.density"):
-            file = self.job.model.density
-            return file and self._on_grid(file, DENSITY)
+            if file := self.job.model.density:
+                return self._on_grid(file, DENSITY)
+            return self._density_beside(self.job.model.start) if self._file else None
+
+    def _density_beside(self, file: ModelFile) -> np.ndarray | None:
+        """That in a netCDF model, if it has one and the equation cannot do without."""
+        if self.kind._equation.uniform or file.file.suffix.lower() != ".nc":
+            return None
+        held = None
+        with suppress(ValueError):  # None of its several arrays is a density.
+            held = read_netcdf(file.file, None, DENSITY.name).parameter
+        own = file.model_copy(update={"variable": None, "unit": None})
+        return self._on_grid(own, DENSITY) if held == DENSITY.name else None
 
     @property
     def _holds_density(self) -> bool:

@@ -11,12 +11,14 @@ import numpy as np
 import jaxfwi as fwi
 
 from ..inversion.checkpoint import STATE
-from ..workflows.field_shots import SOLVERS, FieldShots, ground_through
+from ..workflows.field_shots import SOLVERS, FieldShots, Screening, ground_through
 from . import ground
 from .job import Job, limits
 from .job.quantities import Scale
 from .job.sections import ModelFile
 from .job.tables import within
+
+_MOST_SAMPLES = 10**8  # for quality control that no one asked for: it reads them several times
 
 
 class Site:
@@ -86,6 +88,7 @@ class Site:
             raise ValueError("The job has no [data]; with [survey] it can only model shots.")
         usual = "auto" if job.from_field and job.inversion.method == "descent" else None
         given = job.inversion.given()
+        unasked: Screening = "list" if np.prod(self.gathers.shape) <= _MOST_SAMPLES else "off"
         return FieldShots(
             self.gathers,
             equation=job.equation,
@@ -95,7 +98,7 @@ class Site:
             buried=bool(job.data.buried),
             blind=given.get("blind", usual),
             validation=given.get("validation", usual),
-            screening=job.quality.given() if job.quality else "act" if job.from_field else "list",
+            screening=job.quality.given() if job.quality else "act" if job.from_field else unasked,
             weights=self.weights,
             correct=self._to_line_source if job.data.to_line_source else None,
             output=job.output.folder,
@@ -176,5 +179,12 @@ class Site:
             "line": self.line,
             "parameter": parameter.name,
         }
-        values, grid = fwi.io.read_model(file.file, **options)
+        with warnings.catch_warnings():
+            # The library lets a file's only array pass for any parameter, with a warning.
+            if parameter.speed:
+                warnings.filterwarnings("error", ".* holds only density")
+            try:
+                values, grid = fwi.io.read_model(file.file, **options)
+            except UserWarning as warning:
+                raise ValueError(f"The model lacks {parameter.name}: {warning}") from None
         return values.astype(np.float32), grid

@@ -107,16 +107,26 @@ def undrawn(monkeypatch):
 
 
 @pytest.fixture
-def job(field, tmp_path):
-    """Writes the job, with lines added to [inversion] or text replaced, beside its files."""
-    shutil.copytree(field.folder, tmp_path, dirs_exist_ok=True)
+def written(tmp_path):
+    """Writes a job's text, with some of it replaced."""
 
-    def write(more="", *replacements):
-        text = (JOB.replace("stages = [{}]\n", "") if "stages" in more else JOB) + more
+    def write(text, replacements):
         for old, new in replacements:
             assert old in text
             text = text.replace(old, new)
         (tmp_path / "job.toml").write_text(text)
         return tmp_path / "job.toml"
+
+    return write
+
+
+@pytest.fixture
+def job(field, written, tmp_path):
+    """Writes the job, with lines added to [inversion] or text replaced, beside its files."""
+    shutil.copytree(field.folder, tmp_path, dirs_exist_ok=True)
+
+    def write(more="", *replacements):
+        text = (JOB.replace("stages = [{}]\n", "") if "stages" in more else JOB) + more
+        return written(text, replacements)
 
     return write

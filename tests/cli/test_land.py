@@ -75,18 +75,9 @@ def inverted(land, jaxfwi, tmp_path_factory):
 
 
 @pytest.fixture
-def job(land, tmp_path):
+def job(land, written, tmp_path):
     shutil.copytree(land.folder, tmp_path, dirs_exist_ok=True)
-
-    def write(more="", *replacements):
-        text = JOB + more
-        for old, new in replacements:
-            assert old in text
-            text = text.replace(old, new)
-        (tmp_path / "job.toml").write_text(text)
-        return tmp_path / "job.toml"
-
-    return write
+    return lambda more="", *replacements: written(JOB + more, replacements)
 
 
 def inputs_of(path):
@@ -258,6 +249,17 @@ def test_bad_input_is_refused_before_anything_is_chosen(
 ):
     monkeypatch.delattr(field_shots, "choose_grid")
     assert re.search(message, refused("invert", job("", (old, new))))
+
+
+def test_a_model_file_brings_its_density_and_must_hold_vs(land, job, refused, tmp_path):
+    both = {"vs": land.truth, "density": 1500 + land.truth}
+    fwi.io.write_model(tmp_path / "both.nc", both, land.grid)
+    fwi.io.write_model(tmp_path / "half.nc", {"density": both["density"]}, land.grid)
+    own = inputs_of(job("", ('"auto"', '"both.nc"'))).start
+    other = inputs_of(job("", FROM_FILE)).model_in(tmp_path / "both.nc")
+    for model in (own, other):
+        np.testing.assert_allclose(model["density"][5:], both["density"][5:], rtol=1e-6)
+    assert "lacks vs" in refused("check", job("", ('"auto"', '"half.nc"')))
 
 
 def test_a_start_without_one_of_its_parameters_is_refused(land):
