@@ -228,7 +228,7 @@ class Solver(Setup):
         self, function: Callable[..., Any], shared: Any, data: Any, shots: Any
     ) -> parallel.Work:
         survey, dtype = self.survey, jnp.result_type(float)
-        shared = jax.tree.map(lambda x: as_field(x, "argument") if np.ndim(x) else x, shared)
+        shared = jax.tree.map(_as_argument, shared)
         if data is not None:
             records.check(survey, data)
 
@@ -280,6 +280,11 @@ class Solver(Setup):
             )
 
         return parallel.traced_map(one_shot, numbers, self._plan(self._prepare(model)[0]).shots)
+
+
+def _as_argument(leaf: Any) -> Any:
+    """Arrays in other containers become plain ones; what JAX takes as it is, stays."""
+    return as_field(leaf, "argument") if np.ndim(leaf) and not np.iscomplexobj(leaf) else leaf
 
 
 def _stack_unless_shared(*leaves: np.ndarray) -> jax.Array:

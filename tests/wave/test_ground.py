@@ -90,6 +90,23 @@ def test_a_force_in_a_fluid_is_a_dipole():
     assert worst(found, traces(-green(source, receivers, np.array([1, 0])))) < 0.01
 
 
+def test_a_force_on_a_flat_free_surface_is_doubled():
+    grid, source, receivers = fwi.Grid((40, 50), 1.0), [0, 12.3], np.array([[30, 30.5], [25, 9]])
+    survey = fwi.Survey(at(source, "z"), at(receivers, "p"), WAVELET, DT)
+    found = fwi.Acoustic(grid, survey, SPEED, free_surface=True)(np.full(grid.shape, SPEED))[0]
+    assert worst(found, traces(-2 * green(source, receivers, np.array([1, 0])))) < 0.01
+
+
+def test_geophones_on_the_sea_floor_record_the_analytic_velocity():
+    grid, source, down = fwi.Grid((45, 30), 1.0), np.array([5.0, 12]), np.array([1, 0])
+    receivers = np.array([[30.5, 15], [31.0, 15], [32.3, 15]])  # On a step in density, and below.
+    survey = fwi.Survey(at(source, "p"), at(receivers, "z"), WAVELET, DT)
+    density = np.where(grid.z[:, None] > 30.5, 2200.0, 1000.0) + 0 * grid.x
+    found = fwi.Acoustic(grid, survey, SPEED, density=density)(np.full(grid.shape, SPEED))[0]
+    transmitted = 2 * 2200 / (1000 + 2200) * green(source, receivers, down)
+    assert worst(found, traces(transmitted / (-1j * OMEGA * 2200))) < 0.03
+
+
 def test_love_waves_have_the_phase_velocities_of_a_layer_over_a_half_space():
     thickness, vs, rho = 8.2, np.array([200.0, 450.0]), np.array([1700.0, 2100.0])
     grid, offsets = fwi.Grid((70, 440), 0.5), np.arange(80, 200, 2.0)
