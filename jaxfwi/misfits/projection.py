@@ -1,5 +1,6 @@
 """Recorded shots compared with modelled ones when neither the wavelet nor the gains are known."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -94,7 +95,8 @@ def match(
         return jnp.sum(p * o) / jnp.sum(jnp.any(o != 0, axis=1))
 
     model = plain(model)
-    solver.check(model)
+    with warnings.catch_warnings(action="ignore"):  # The weights, not the wavelet, set the band.
+        solver.check(model)
     return np.asarray(solver.map(score, model, data=observed, shots=shots))
 
 

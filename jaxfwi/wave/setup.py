@@ -68,7 +68,7 @@ class Setup:
     def speeds(self, model: Model) -> tuple[float, float]:
         """The slowest and the fastest wave in the ground of `model`, m/s."""
         slowest, fastest = self._equation.speeds(self._in_ground(plain(model)))
-        return float(np.min(slowest)), float(np.max(fastest))
+        return float(np.asarray(slowest).min()), float(np.asarray(fastest).max())
 
     def replace(self, **changes: Any) -> Self:
         """A solver with some of the arguments changed."""
