@@ -106,6 +106,7 @@ def marmousi(spacing, frequency, shots, iterations, with_all, out):
         "4 shots, published": from_four(stages, out / "published", smoother),
         "4 shots, by band": from_four(ours, out / "by_band"),
         f"{shots} shots, plain": invert(many, observed, start, water, coarse, out / "all_shots"),
+        f"4 shots, plain, stages of the {shots}": from_four(coarse, out / "plain_short"),
     }
 
     second = fwi.misfits.weighted(fwi.misfits.least_squares, fwi.misfits.bandpass(None, frequency))
@@ -120,7 +121,7 @@ def marmousi(spacing, frequency, shots, iterations, with_all, out):
     figures = {
         "operator": fwi.plot.models(grid, shown, relative=True, columns=1),
         "gradients": fwi.plot.models(grid, gradients, relative=True),
-        "models": fwi.plot.models(grid, models, truth=true, columns=2),
+        "models": fwi.plot.models(grid, runs, truth=true, columns=2),
         "convergence": fwi.plot.convergence(runs),
     }
     for name, figure in figures.items():

@@ -1,7 +1,7 @@
 """Migration calibrated at a well, on Marmousi: Margrave, Ferguson and Hogan (CREWES).
 
-Runs the cycle of modelling, PSPI migration, calibration and update as published, and from a lower
-band with a line search; the latter with RTM too; and L-BFGS over the same frequencies.
+Runs the cycle of modelling, PSPI migration, calibration and update as published; from a lower band
+with a line search, with RTM too; and after L-BFGS, against more of L-BFGS.
 """
 
 from pathlib import Path
@@ -40,28 +40,31 @@ def main(
     def bands(first, count, each=None):
         return [fwi.Stage(each, band=(None, top)) for top in np.geomspace(first, last, count)]
 
+    bounds, depth = (1400.0, 5600.0), fwi.preconditioners.depth(grid)
+    runs = {}
+
+    def cycle(name, model, method, stages, **more):
+        more |= {"method": method, "stages": stages, "bounds": bounds, "output": out / name}
+        runs[name] = fwi.invert_by_migration(solver, observed, model, well, **more)
+
+    def descend(name, model, stages, count):
+        more = {"stages": stages, "iterations": count, "bounds": bounds, "output": out / name}
+        runs[name] = fwi.invert(solver, observed, model, preconditioner=depth, **more)
+
     # A second update in one band finds nothing more at the well, so each has a band of its own.
-    cycles = {
-        "published": {"method": "pspi", "stages": bands(PUBLISHED, iterations, 1)},
-        "ours": {"method": "pspi", "stages": bands(LOWER, iterations, 1), "line_search": True},
-    }
-    cycles["ours_rtm"] = cycles["ours"] | {"method": "rtm"}
-    bounds = (1400.0, 5600.0)
-    runs = {
-        name: fwi.invert_by_migration(
-            solver, observed, start, well, bounds=bounds, output=out / name, **settings
-        )
-        for name, settings in cycles.items()
-    }
-    runs["lbfgs"] = fwi.invert(
-        solver,
-        observed,
-        start,
-        preconditioner=fwi.preconditioners.depth(grid),
-        stages=bands(LOWER, 4),
-        iterations=iterations,
-        bounds=bounds,
-        output=out / "lbfgs",
+    cycle("published", start, "pspi", bands(PUBLISHED, iterations, 1))
+    cycle("line_search", start, "pspi", bands(LOWER, iterations, 1), line_search=True)
+    cycle("line_search_rtm", start, "rtm", bands(LOWER, iterations, 1), line_search=True)
+    descend("lbfgs", start, bands(LOWER, 4), iterations)
+    fitted = runs["lbfgs"].model
+    descend("lbfgs_then_lbfgs", fitted, bands(LOWER, 4)[-1:], 8)
+    cycle(
+        "lbfgs_then_cycle",
+        fitted,
+        "pspi",
+        bands(LOWER, 4, 1),
+        line_search=True,
+        preconditioner=depth,
     )
 
     image, _ = fwi.imaging.migrate_residual(solver, start, observed, "pspi", band=(None, PUBLISHED))
