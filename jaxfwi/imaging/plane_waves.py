@@ -35,16 +35,16 @@ def dips(grid: Grid, image: ArrayLike, *, smoothing: float | None = None) -> np.
 
     Fomel (2002).
     """
-    image = gaussian_filter(section(grid, image, "Dip estimation"), 0.8)
+    blurred = gaussian_filter(section(grid, image, "Dip estimation"), 0.8)
     smoothing = 4 * max(grid.spacing) if smoothing is None else smoothing
     if not 0 < smoothing < np.inf:
         raise ValueError(f"smoothing is {smoothing}; expected a positive length in metres.")
     window = np.minimum(smoothing / np.array(grid.spacing), grid.shape)
     # Start from the direction of least change. Until the last line, slopes are in cells per cell.
-    down, across = np.gradient(image)
+    down, across = np.gradient(blurred)
     angle = np.angle(_average((down - 1j * across) ** 2, window)) / 2
-    flat = _destroy(image, np.tan(angle), window)
-    steep = _destroy(image.T, np.tan(np.pi / 2 - angle).T, window[::-1]).T
+    flat = _destroy(blurred, np.tan(angle), window)
+    steep = _destroy(blurred.T, np.tan(np.pi / 2 - angle).T, window[::-1]).T
     share = np.clip(0.5 + 2 * np.cos(2 * angle), 0, 1)
     doubled = share * np.exp(2j * np.arctan(flat)) - (1 - share) * np.exp(-2j * np.arctan(steep))
     return np.tan(np.angle(doubled) / 2) * grid.spacing[0] / grid.spacing[1]

@@ -166,7 +166,8 @@ class Cycle:
 
     def read(self, state: CycleState) -> Iterate:
         """See `Method`."""
-        terms = {"data": Term(float(state.misfit), None, 1.0)}
+        # There is no gradient, which only the loop reads and allows for.
+        terms = {"data": Term(float(state.misfit), None, 1.0)}  # type: ignore[arg-type]
         return Iterate(state.model, terms, int(state.passes))
 
     def fingerprint(self, model: Model) -> fingerprints.Fingerprint:
