@@ -49,7 +49,7 @@ def main(fold: int | None = None, out: Path = Path("out/clemson")) -> None:
                     "rms_ms": round(1e3 * np.sqrt(np.mean(late**2)), 1),
                 }
             )
-            print(rows[-1])
+            print(*(f"{key} {value}" for key, value in rows[-1].items()), sep=", ")
     with (out / "scores.csv").open("w", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
@@ -58,7 +58,7 @@ def main(fold: int | None = None, out: Path = Path("out/clemson")) -> None:
     figure, axes = plt.subplot_mosaic(
         "mm;ab", figsize=(9, 6.4), height_ratios=(1, 1.35), layout="constrained"
     )
-    shot, title = line.blind[0], "Clemson line: shear velocity from one command"
+    shot, title = line.blind[0], "The Clemson line"
     fwi.plot.models(
         coarse,
         {title: result.model["vs"]},
@@ -68,7 +68,9 @@ def main(fold: int | None = None, out: Path = Path("out/clemson")) -> None:
     )
     chosen = {"band": BAND, "window": WINDOW, "offsets": OFFSETS, "axes": [axes["a"], axes["b"]]}
     fwi.plot.shot_match(survey, line.observed[shot], solver(vs, shots=[shot])[0], shot, **chosen)
-    axes["a"].set_title(f"Blind shot at {survey.sources.x[shot]:g} m, recorded")
+    axes["a"].set_title(
+        f"Blind shot at {survey.sources.x[shot]:g} m, recorded", loc="left", size=10
+    )
     figure.savefig(out / "clemson.png", dpi=100)
 
 

@@ -40,7 +40,7 @@ class Parameter:
 
 
 VELOCITY = Parameter("velocity", "m/s", (20.0, 2e4), -2.0, 0.0, True, "Velocity (m/s)")
-VS = Parameter("vs", "m/s", (20.0, 2e4), -2.0, 1.5, True, "Shear velocity (m/s)")
+VS = Parameter("vs", "m/s", (20.0, 2e4), -2.0, 1.0, True, "Shear velocity (m/s)")
 DENSITY = Parameter("density", "kg/m3", (25.0, 2.5e4), label="Density (kg/m³)")
 
 PARAMETERS = {parameter.name: parameter for parameter in (VELOCITY, VS, DENSITY)}

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..misfits.projection import Projection
 from ..model import Model, first_field
 from ..optimize import LBFGS, Status
 from ..optimize.vectors import flatten
@@ -178,9 +179,7 @@ class Descent:
         objective, penalties = self.objective, self.weighting.penalties
         found = {
             "bounds or fixed cells": fingerprints.rounded(self.bounds),
-            "misfit, band or data weights": fingerprints.of_misfit(
-                self.misfit, objective.solver.survey, objective.data.observed
-            ),
+            "misfit, band or data weights": self._misfit_fingerprint(),
             "spacing": str(float(self.stage.spacing or 0)),
             "noise": str(float(self.stage.noise or 0)),
             "illumination": str(bool(self.stage.illumination)),
@@ -201,6 +200,14 @@ class Descent:
             found[f"penalty {name!r}"] = fingerprints.of_function(term, model)
             found[f"weight or schedule of {name!r}"] = fingerprints.of_weight(penalty)
         return found
+
+    def _misfit_fingerprint(self) -> object:
+        stage, data = self.stage, self.objective.data
+        if isinstance(stage.misfit, Projection) and not stage.weights:
+            # Its settings say it all, and a probe would compile its transforms for every stage.
+            ends = [*(stage.band or (None, None)), *(stage.offsets or ())]
+            return f"projection {stage.misfit.water_level} {[end and float(end) for end in ends]}"
+        return fingerprints.of_misfit(self.misfit, data.solver.survey, data.observed)
 
     def _watched(self, watch: Watch, optimizer: Any) -> Watch:
         value = self.misfits(optimizer.params, self.validation).sum()

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..compiled.shared import Shared
 from ..misfits import Misfit, least_squares
+from ..misfits.projection import Projection
 from ..model import Model, plain
 from ..shots import Compiled
 from ..wave import Solver, records
@@ -115,6 +116,8 @@ class Objective:
         return np.array(values, np.float64), stacked, traces
 
     def _sees_gain(self) -> bool:
+        if isinstance(self.data.misfit, Projection):
+            return False
         shape, shot = self.solver.survey.shape[1:], self.solver.survey.shot(0)
         a, b = np.random.default_rng(0).normal(size=(2, *shape))
         misfit = Compiled(self.data.misfit)

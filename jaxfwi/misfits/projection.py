@@ -88,16 +88,22 @@ def match(
         shots: Those to score; all by default.
         weights: Choose the offsets, the times and the band.
     """
-
-    def score(simulate: Simulation, traces: Array, shot: Shot, model: Model) -> Array:
-        p, o = (apply_weights(weights, each, shot) for each in (simulate(model), traces))
-        p, o = matched(p, o, shot)
-        return jnp.sum(p * o) / jnp.sum(jnp.any(o != 0, axis=1))
-
     model = plain(model)
     with warnings.catch_warnings(action="ignore"):  # The weights, not the wavelet, set the band.
         solver.check(model)
-    return np.asarray(solver.map(score, model, data=observed, shots=shots))
+    return np.asarray(solver.map(_Score(tuple(weights)), model, data=observed, shots=shots))
+
+
+@dataclass(frozen=True)
+class _Score:
+    """Those with the same weights are equal, and so share a compiled program."""
+
+    weights: tuple[Weight, ...]
+
+    def __call__(self, simulate: Simulation, traces: Array, shot: Shot, model: Model) -> Array:
+        p, o = (apply_weights(self.weights, each, shot) for each in (simulate(model), traces))
+        p, o = matched(p, o, shot)
+        return jnp.sum(p * o) / jnp.sum(jnp.any(o != 0, axis=1))
 
 
 def padded_size(samples: int) -> int:

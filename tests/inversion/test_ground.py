@@ -60,7 +60,7 @@ def test_relative_steps_follow_the_shear_velocity_and_not_the_density(hill):
         vs = np.where(rows < 0.6 * count, 200.0, deep)
         factors = illumination.relative(hill.solver, {"vs": vs, "density": 5 * vs})
         found.append(factors["vs"][-1, 0] / factors["vs"][0, 0])
-    assert found[0] == pytest.approx(2**1.5, rel=0.01)
+    assert found[0] == pytest.approx(2, rel=0.01)
     assert found[1] < 1
     assert (factors["density"] == 1).all()
 
