@@ -1,6 +1,6 @@
-"""Automatic stages against one-band FWI, with the same data, start and iterations.
+"""Automatic stages against one band with depth scaling: the same data, start and iterations.
 
-No case changes a setting. The defaults were tuned on the target and on Marmousi, never on the salt.
+Whole models, larger than the cases of benchmarks/suite, on which the defaults were chosen.
 Times include compiling, so compare them in a new folder and with no compilation cache.
 """
 
@@ -49,6 +49,7 @@ def compare(case: str, shots: int, iterations: int, out: Path) -> None:
             observed,
             start,
             stages=stages,
+            preconditioner=None if stages else fwi.preconditioners.depth(grid),
             iterations=iterations,
             bounds=(1400.0, None),
             output=out / name,

@@ -37,4 +37,4 @@ class Shared(Compiled[Out]):
         program = _PROGRAMS[name] = _PROGRAMS.pop(name, fresh)
         if len(_PROGRAMS) > _KEPT_PROGRAMS:
             _PROGRAMS.popitem(last=False)
-        return lambda *given: structure.unflatten(program(arrays, jax.tree.leaves(given)))
+        return lambda *given: jax.tree.unflatten(structure, program(arrays, jax.tree.leaves(given)))

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from .. import imaging, penalties, preconditioners
+from ..grid import Grid
 from ..model import Model, fields, first_field
 from ..wave import Solver
 from ..wavelets import highest_frequency
@@ -65,11 +66,7 @@ def layered(
     wavelength = stage.regularization or shortest_wavelength(solver, model)
     slopes, steps = slopes_of(solver, model, wavelength), []
     if stage.along_layers:
-        steps.append(
-            preconditioners.along_slopes(
-                solver.grid, slopes, length=stage.along_layers, sharp=_SHARP
-            )
-        )
+        steps.append(_along_layers(solver.grid, slopes, stage.along_layers))
     if stage.depth_scaling:
         speed = np.asarray(first_field(grounded(solver, model), solver.parameters), float)
         speed = gaussian_filter(speed, _WINDOW * wavelength / np.array(solver.grid.spacing))
@@ -82,6 +79,12 @@ def layered(
         weighted = Penalty(prior, schedule=schedules.by_residual(_samples(solver, stage, shots)))
         changes["penalties"] = {LAYERING: weighted, **(stage.penalties or {})}
     return changes
+
+
+def _along_layers(grid: Grid, slopes: np.ndarray, length: float) -> Callable:
+    """Part of each step is left sharp, so that faults and small bodies can still form."""
+    smooth = preconditioners.along_slopes(grid, slopes, length=length)
+    return lambda step: _SHARP * step + (1 - _SHARP) * smooth(step)
 
 
 def _samples(solver: Solver, stage: Stage, shots: Sequence[int]) -> float:

@@ -17,6 +17,8 @@ from .stages import Stage
 
 _RATIO = 1.9  # of the tops of two bands in a row, at most: a cycle is skipped at 2
 _MOST_BANDS = 6
+_LONGEST = 0.5  # depths of the grid: the wavelength at the top of the first band
+_SPAN = 3.5  # That rule leaves at least this ratio between the top of the signal and that band.
 _FLAT = 0.01
 _ALONG = 2.0  # shortest wavelengths
 
@@ -32,8 +34,11 @@ def stages(
             "than before it. Check the data, their weights, the geometry and the recording delay, "
             "or give the stages yourself."
         )
-    steps = math.ceil(math.log(found.top / found.first, _RATIO) - 1e-9)
-    tops = np.geomspace(found.first, found.top, min(steps, _MOST_BANDS - 1) + 1)
+    # Waves too long to resolve anything within the grid only push its deep corners about.
+    resolving = shortest_wavelength(solver, start, 1.0) / (_LONGEST * np.ptp(solver.grid.z))
+    first = max(found.first, min(resolving, found.top / _SPAN))
+    steps = math.ceil(math.log(found.top / first, _RATIO) - 1e-9)
+    tops = np.geomspace(first, found.top, min(steps, _MOST_BANDS - 1) + 1)
     highs, low = [_rounded(top) for top in tops[:-1]], found.cut and _rounded(found.cut)
     wavelength = _rounded(shortest_wavelength(solver, start, found.end))
     full = Stage(

@@ -57,8 +57,8 @@ def layering(
     tilts = np.stack([_centred(tilt) for tilt in tilts])
     volume = math.prod(grid.spacing) / wavelength**grid.ndim
 
-    def height(squares: jax.Array, ground: np.ndarray) -> jax.Array:
-        cells = _centred(ground.astype(float)) == 1
+    def height(parts: list[jax.Array], ground: np.ndarray) -> jax.Array:
+        squares, cells = jnp.stack(parts).sum(axis=0), _centred(ground.astype(float)) == 1
         return jnp.sum(jnp.where(cells, squares / (jnp.sqrt(squares + _CORNER**2) + _CORNER), 0))
 
     def penalty(ground: np.ndarray, model: Model) -> jax.Array:
@@ -67,9 +67,9 @@ def layering(
         steps = [jnp.diff(change, axis=n) * (wavelength / h) for n, h in enumerate(grid.spacing)]
         down, *across = (_centred(step, n) for n, step in enumerate(steps))
         pairs = zip(across, tilts.astype(field.dtype), strict=True)
-        along = sum((side + tilt * down) ** 2 / (1 + tilt**2) for side, tilt in pairs)
+        along = [(side + tilt * down) ** 2 / (1 + tilt**2) for side, tilt in pairs]
         # Squaring before averaging keeps a checkerboard from going free.
-        anyway = sum(_centred(step**2, n) for n, step in enumerate(steps))
+        anyway = [_centred(step**2, n) for n, step in enumerate(steps)]
         roughness = along_cost * height(along, ground) + variation_cost * height(anyway, ground)
         return volume * (roughness + size_cost * jnp.sum(change**2))
 
@@ -91,6 +91,6 @@ def _centred(array: _Array, done: int | None = None) -> _Array:
     """The mean of neighbours along every axis but `done`: values at the centres of the cells."""
     for axis in range(array.ndim):
         if axis != done:
-            before = (slice(None),) * axis
-            array = (array[(*before, slice(1, None))] + array[(*before, slice(-1))]) / 2
+            first = array.swapaxes(0, axis)
+            array = ((first[1:] + first[:-1]) / 2).swapaxes(0, axis)
     return array

@@ -16,9 +16,7 @@ from ..survey import Points, Survey
 from .scaling import Preconditioner, scale
 
 
-def along_slopes(
-    grid: Grid, slopes: ArrayLike, *, length: float, sharp: float = 0.0
-) -> Preconditioner:
+def along_slopes(grid: Grid, slopes: ArrayLike, *, length: float) -> Preconditioner:
     """Smooth with exp(−distance / length) along the layers, by a recursion along each lateral axis.
 
     It keeps a constant. Unlike `along_dips` it works in 3D and needs no factorisation, but it is
@@ -28,13 +26,9 @@ def along_slopes(
         grid: The model's grid.
         slopes: Of the layers, as from `imaging.slopes`.
         length: m.
-        sharp: The share that is left unsmoothed, so that faults and small bodies can still form.
     """
-    if not (0 < length < np.inf and 0 <= sharp <= 1):
-        raise ValueError(
-            f"length is {length} and sharp is {sharp}; expected positive metres, and a share from "
-            "0 to 1."
-        )
+    if not 0 < length < np.inf:
+        raise ValueError(f"length is {length}; expected positive metres.")
     passes = []
     for axis, slope in enumerate(checked_slopes(grid, slopes), 1):
         step = grid.spacing[axis]
@@ -46,11 +40,11 @@ def along_slopes(
         passes.append((axis, rise, kept, np.asarray(_both_ways(np.ones_like(kept), rise, kept))))
 
     def apply(array: Model) -> jax.Array:
-        given = smooth = on_grid(grid, array)
+        smooth = on_grid(grid, array)
         for axis, rise, kept, total in passes:
             summed = _both_ways(jnp.moveaxis(smooth, axis, 0), rise, kept)
             smooth = jnp.moveaxis(summed / total, 0, axis)
-        return sharp * given + (1 - sharp) * smooth
+        return smooth
 
     return apply
 

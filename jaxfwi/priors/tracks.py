@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from ..grid import Grid
+from ..model import Field
 
 # In wavelengths: the blur and the trend of what is matched, the window, and the longest move.
 _BLUR, _TREND, _WINDOW, _MOVE = 0.1, 0.45, 0.75, 0.15
@@ -27,6 +28,11 @@ class Track(NamedTuple):
     distance: np.ndarray
     likeness: np.ndarray
     path: np.ndarray
+
+    def on(self, path: np.ndarray) -> "Track":
+        """The same for only the points of another well's path."""
+        row, distance, likeness = (along(each, path) for each in self[:3])
+        return Track(row, distance, likeness, self.path)
 
 
 def track(
@@ -63,10 +69,10 @@ def track(
     parts = zip(nodes, path, grid.spacing, strict=True)
     distance = np.sqrt(sum(((n - np.interp(row, rows, p)) * h) ** 2 for n, p, h in parts))
     likeness = (cross / np.sqrt(own * other)).clip(0, 1)
-    return Track(*(x.astype(np.float32) for x in (row, distance, likeness)), path)
+    return Track(row.astype("f4"), distance.astype("f4"), likeness.astype("f4"), path)
 
 
-def along(array: np.ndarray, path: np.ndarray) -> np.ndarray:
+def along(array: Field, path: np.ndarray) -> np.ndarray:
     """An array's values on a `Track.path`, (z,)."""
     return map_coordinates(array, path, order=1, mode="nearest")
 

@@ -23,7 +23,7 @@ PRECONDITIONERS = {
     "inverse of dips": lambda grid, values: (
         preconditioners.along_dips(grid, np.tan(values), length=values).inverse
     ),
-    "slopes": lambda grid, values: preconditioners.along_slopes(grid, 0.4, length=20.0, sharp=0.3),
+    "slopes": lambda grid, values: preconditioners.along_slopes(grid, 0.4, length=20.0),
     "chain": lambda grid, values: preconditioners.chain(
         preconditioners.exponential(grid, length_z=values), preconditioners.depth(grid)
     ),

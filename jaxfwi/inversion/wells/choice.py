@@ -28,7 +28,8 @@ def by_wells(carried: Carried, prior: WellPrior, wavelength: float) -> tuple[Set
     """
     reaches = [share * wavelength for share in REACHES]
     own = zip((prior.reach, prior.weight, prior.decay), (reaches, WEIGHTS, DECAYS), strict=True)
-    settings = [Setting(*each) for each in product(*(b if a is None else [a] for a, b in own))]
+    options = product(*(usual if given is None else [given] for given, usual in own))
+    settings = [Setting(reach, weight, decay) for reach, weight, decay in options]
     trusted = [well for well, verdict in enumerate(carried.verdicts) if verdict.trust == 1]
     if len(trusted) < 2:
         return settings[0], 1.0

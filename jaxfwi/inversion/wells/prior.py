@@ -142,7 +142,7 @@ class Carried:
         if not setting.reach:
             return model
         path = self.logged.paths[well]
-        tracks = [Track(*(along(x, path) for x in each[:3]), each.path) for each in self.tracks]
+        tracks = [each.on(path) for each in self.tracks]
         own, other = self._changes(name, setting, tracks, without)
         return (1 - setting.weight) * (model + own) + setting.weight * (start + other)
 

@@ -51,7 +51,9 @@ def describe_wells(result: Result) -> str:
     record = result.choices.get("wells")
     if not record:
         raise ValueError("This run used no wells; expected the result of invert(..., wells=...).")
-    stages = [("stage", "reach", "weight", "decay", "blur", "held-out misfit by reach")]
+    stages: list[Sequence[str]] = [
+        ("stage", "reach", "weight", "decay", "blur", "held-out misfit by reach")
+    ]
     for each in record["stages"]:
         chosen = [f"{each['reach']:.0f} m", f"{each['weight']:g}", f"{each['decay']:g}"]
         chosen = [*chosen, f"{each['blur']:.0f} m"] if each["reach"] else ["not used", "", "", ""]
@@ -60,7 +62,7 @@ def describe_wells(result: Result) -> str:
             for t in each["trials"]
         )
         stages.append((str(each["stage"]), *chosen, ", ".join(trials)))
-    logs = [("well", "log", "start", "data", "blind", "trust", "note")]
+    logs: list[Sequence[str]] = [("well", "log", "start", "data", "blind", "trust", "note")]
     for tie in record["ties"]:
         errors = (f"{tie[key]:.0f}" for key in ("start", "data", "blind"))
         log = f"{tie['parameter']}, {tie['unit']}"

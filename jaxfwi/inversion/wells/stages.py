@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -37,7 +37,7 @@ _CAUTIOUS = 2.0  # wavelengths: the reach to fall back on
 _CLEARLY, _CLEARLY_A_TREND = 0.85, 0.7
 _TRIAL_ITERATIONS = 4  # at most, and one for every fifteen of the run
 
-Describing = Callable[[Solver, Stage, Sequence[int]], Descent]
+Descending = Callable[[Solver, Stage, Sequence[int]], Descent]
 """Makes a stage's iterations on some of the shots."""
 
 
@@ -48,7 +48,7 @@ def with_wells(
     start: Model,
     bounds: tuple[Model, Model],
     shots: Sequence[int],
-    descent: Describing,
+    descent: Descending,
     stored: Mapping[str, Any] | None,
 ) -> Plan:
     """The plan with the logs in it. `stored` is what a run that is resumed has chosen so far."""
@@ -81,14 +81,14 @@ class _Steering:
         start: Model,
         bounds: tuple[Model, Model],
         shots: Sequence[int],
-        descent: Describing,
+        descent: Descending,
         stages: Sequence[Stage],
         iterations: int,
         stored: Mapping[str, Any] | None,
     ) -> None:
         self.prior, self.start, self.shots, self.descent = prior, start, shots, descent
         self.stages, self.iterations, self.bounds = stages, iterations, bounds
-        self.wells: Sequence[Well] = prior.wells  # type: ignore[assignment]
+        self.wells = cast(Sequence[Well], prior.wells)
         self.logged = Logged(solver, self.wells, bounds)
         self.wavelength = self._wavelength(solver, stages[-1])
         self.reference: Model | None = None
