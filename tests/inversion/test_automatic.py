@@ -30,7 +30,7 @@ def choices(stages):
 def test_bands_widen_on_grids_that_carry_them_and_end_on_the_solver_s(line):
     stages = auto_stages(*line)
     highs = np.array([stage.band[1] for stage in stages])
-    assert highs[0] < 3.5
+    assert highs[0] == 4.0  # Its wavelength is half the depth of the grid.
     assert 22 < highs[-1] < 30  # A Ricker has 1e-4 of its energy above 25 Hz.
     assert np.all(np.diff(highs[:-1]) > 0)
     assert stages[-1].spacing is None

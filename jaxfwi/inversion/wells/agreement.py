@@ -10,7 +10,7 @@ _BAND = (0.15, 0.8)  # wavelengths: the two blurs between which log and model ar
 _SHIFTS = (0.15, 2.0)  # wavelengths: the least that is reported, and the most that is tried
 _CORRELATIONS = (0.45, 0.7)  # from no trust to full
 _TIES = (1.1, 0.85)  # the same, for the model's misfit to the log as a share of the start's
-_CLEAR = 0.85  # the correlation that proves a shift
+_CLEAR = 0.85  # the correlation that proves a match
 _BIAS = 0.07
 
 
@@ -66,15 +66,20 @@ def judged(
         )
         clear = moved_correlation >= _CLEAR and moved_tie < 0.7
         return Verdict(0.5, float(best * cell), note) if clear else Verdict(0.0, 0.0, note)
-    upper = (log - model)[np.isfinite(log) & (depth < 0.5)]
-    if correlation > _CORRELATIONS[1] and len(upper) > rows and abs(np.median(upper)) > _BIAS:
+    upper = np.isfinite(log) & (depth < 0.5)
+    bias, from_start = (
+        np.median((log - x)[upper]) if upper.sum() > rows else 0.0 for x in (model, start)
+    )
+    # If the log agrees with the start, it is more likely the model that has drifted.
+    if correlation > _CORRELATIONS[1] and abs(bias) > _BIAS and from_start / bias > 0.5:
         note = (
-            f"Its upper part is {np.expm1(np.median(upper)):+.0%} off what the seismic data show, "
+            f"Its upper part is {np.expm1(bias):+.0%} off what the seismic data show, "
             "though its beds match. Check its unit and calibration."
         )
         return Verdict(0.0, 0.0, note)
     trust = np.interp(correlation, _CORRELATIONS, (0, 1)) * np.interp(tie, _TIES[::-1], (1, 0))
-    if trust > 0.8:
+    # Where the beds clearly match, a poor tie is the fault of the model, which needs the log most.
+    if trust > 0.8 or correlation >= _CLEAR:
         return Verdict()
     note = (
         f"The seismic data do not bear it out: its correlation with their model is "
