@@ -101,11 +101,6 @@ class Logs(NamedTuple):
     logged: np.ndarray
     position: np.ndarray
 
-    @property
-    def velocity(self) -> np.ndarray:
-        """`values`, where the parameter is a velocity."""
-        return self.values
-
 
 def logs_on(
     grid: Grid,

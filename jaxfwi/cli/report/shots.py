@@ -1,5 +1,6 @@
 """The sections of a report that show the data."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -54,7 +55,10 @@ def fit(checkpoint: Checkpoint, inputs: Inputs) -> Iterator[Section]:
     survey, weights, fitted = after.survey, stages.data_weights(last), inputs.shots.held.fitted
     blind = [result.blind[each] for each in spread_over(len(result.blind), _BLIND)]
     shots = sorted({fitted[0], fitted[len(fitted) // 2]})
-    modelled = dict(zip(shots + blind, after(result.model, shots=shots + blind), strict=True))
+    with warnings.catch_warnings():
+        if last.band:  # The stage's band, not the wavelet's, is what the grid had to carry.
+            warnings.filterwarnings("ignore", "The grid has .* points per wavelength")
+        modelled = dict(zip(shots + blind, after(result.model, shots=shots + blind), strict=True))
 
     def matched(shot: int) -> Figure:
         made = np.asarray(modelled[shot])
