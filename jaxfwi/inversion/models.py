@@ -8,11 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import model as vocabulary
 from .. import surface
 from ..arrays import as_array
 from ..compiled.shared import Shared
-from ..model import PARAMETERS, Field, Model, Parameter, first_field, from_fields, plain
+from ..model import Field, Model, Parameter, fields, first_field, from_fields, plain
 from ..optimize.vectors import box, flatten, unflatten
 from ..shots import Compiled
 from ..wave import Solver
@@ -20,11 +19,6 @@ from ..wave import Solver
 Pair: TypeAlias = Sequence[ArrayLike | None]
 Bounds: TypeAlias = Pair | Mapping[str, Pair | None] | None
 Fixed: TypeAlias = ArrayLike | Mapping[str, ArrayLike | None] | None
-
-
-def fields(model: Any, parameters: Sequence[Parameter] = tuple(PARAMETERS.values())) -> dict:
-    """`model.fields`, for callers that have no solver: a bare array is then a velocity."""
-    return vocabulary.fields(model, parameters)
 
 
 def named(model: Model, parameters: Sequence[Parameter]) -> dict[str, Parameter]:
