@@ -60,7 +60,8 @@ def confine(
     fields, or a dict of masks. The air is always fixed. By default a field may fall to half its
     smallest value, and rise to twice its largest or, if it is a speed, to `max_velocity`.
     """
-    parts, pairs = (fields(each, solver.parameters) for each in (start, bounds))
+    parts = fields(start, solver.parameters)
+    pairs = bounds if isinstance(bounds, Mapping) else {solver.parameters[0].name: bounds}
     masks = fixed if isinstance(fixed, Mapping) else dict.fromkeys(parts, fixed)
     for key in (*pairs, *masks):
         if key not in parts:
@@ -68,7 +69,7 @@ def confine(
                 f"bounds or fixed names {key!r}, but the model holds only {', '.join(parts)}."
             )
     boxes = {
-        key: _confine(solver, parameter, parts[key], pairs.get(key), masks.get(key))
+        key: _confine(solver, parameter, np.asarray(parts[key]), pairs.get(key), masks.get(key))
         for key, parameter in named(start, solver.parameters).items()
     }
     inside, lower, upper = (from_fields({k: boxes[k][i] for k in parts}, start) for i in range(3))

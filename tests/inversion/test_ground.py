@@ -90,3 +90,31 @@ def test_geophones_count_as_much_as_the_hydrophones_beside_them(lens):
     pressure = np.sum((np.asarray(solver(lens.start)) - observed)[:, :10] ** 2) / 2
     both = fwi.invert(solver, observed, lens.start, iterations=0, progress=False).history["data"]
     assert 1.5 < both[0] / pressure < 3
+
+
+def test_traces_beyond_a_stages_offsets_are_not_fitted(hill):
+    survey = hill.solver.survey
+    far = np.abs([survey.shot(number).offsets for number in range(2)]) > 15
+    found, expected = (
+        fwi.invert(
+            hill.solver, data, hill.start, stages=[Stage(2, offsets=(0, 15))], progress=False
+        )
+        for data in (np.where(far[..., None], -hill.observed, hill.observed), hill.observed)
+    )
+    np.testing.assert_array_equal(found.model, expected.model)
+    residual = (np.asarray(hill.solver(hill.start)) - hill.observed)[~far]
+    assert found.history["data"][0] == pytest.approx(np.sum(residual**2) / 2, rel=1e-4, abs=0)
+
+
+def test_coupling_takes_up_a_late_geophone_and_the_run_resumes(hill, tmp_path):
+    observed = hill.observed.copy()
+    observed[:, 6] = np.roll(observed[:, 6], 2, axis=-1)
+
+    def invert(**settings):
+        options = {"misfit": fwi.misfits.variable_projection(), "progress": False}
+        stages = [Stage(1, band=(5, 40)), Stage(1, band=(5, 40))]
+        return fwi.invert(hill.solver, observed, hill.true, stages=stages, **options, **settings)
+
+    result = invert(coupling=True, output=tmp_path)
+    assert result.history["data"][-1] < 0.7 * invert().history["data"][-1]
+    np.testing.assert_array_equal(invert(coupling=True, output=tmp_path).model, result.model)

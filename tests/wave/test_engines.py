@@ -24,6 +24,7 @@ class Case(NamedTuple):
     on_nodes: bool = False
     checkpoints: bool = False
     duration: float = 0.5
+    ground: bool = False
 
 
 CASES = {
@@ -35,6 +36,9 @@ CASES = {
     "density": Case((33, 47), 4, (11.0, 8.0), free_surface=True, density=True, checkpoints=True),
     "3d": Case((11, 13, 19), 4, (10.0, 12.0, 11.0), True, absorbing_cells=5, duration=0.25),
     "3d-density": Case((7, 5, 9), 2, 5.0, density=True, absorbing_cells=4, duration=0.15),
+    "3d-ground": Case(
+        (7, 5, 9), 4, 5.0, density=True, absorbing_cells=4, duration=0.15, ground=True
+    ),
 }
 
 
@@ -55,6 +59,8 @@ def problem(case):
     survey = fwi.Survey(at(corners), at(cells), fwi.ricker(20.0, 0.004, case.duration), 0.004)
     names = ("order", "free_surface", "gradient", "absorbing_cells")
     solver = fwi.Acoustic(grid, survey, 3000.0, **{name: getattr(case, name) for name in names})
+    if case.ground:
+        solver = solver.replace(surface=rng.uniform(0, 0.5, case.shape[1:]) * grid.spacing[0])
     model = {"velocity": rng.uniform(2200, 3000, case.shape)}
     if case.density:
         model["density"] = rng.uniform(1500, 2500, case.shape)

@@ -61,6 +61,8 @@ def record(order, ndim, density):
     solver = fwi.Acoustic(
         grid, survey, 3000.0, order=order, free_surface=free_surface, absorbing_cells=4
     )
+    if density and order in (2, 8):
+        solver = solver.replace(surface=0.0)
     model = np.random.default_rng(0).uniform(2500, 3000, grid.shape)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(jax.ffi, "ffi_call", recording)
