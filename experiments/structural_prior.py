@@ -54,7 +54,9 @@ def main(
         return [*stages[:-2], *(replace(stage, rebuild=rebuild) for stage in stages[-2:])]
 
     plans = {
+        "one band": [fwi.Stage(preconditioner=fwi.preconditioners.depth(grid))],
         "none": stages,
+        "wells": stages,
         "structural": late(structural),
         "trimmed": late(trimmed),
         "every stage": [replace(stage, rebuild=structural) for stage in stages],
@@ -70,6 +72,7 @@ def main(
             iterations=iterations,
             bounds=(1200.0, 4200.0),
             fixed=water,
+            wells=wells if name == "wells" else None,
             output=out / name,
         )
         for name, plan in plans.items()
