@@ -8,6 +8,7 @@ from . import penalties as penalties
 from . import plot as plot
 from . import preconditioners as preconditioners
 from . import priors as priors
+from . import traveltimes as traveltimes
 from .grid import Grid as Grid
 from .inversion import Penalty as Penalty
 from .inversion import Result as Result

@@ -1,0 +1,5 @@
+"""First arrivals: picked from traces, computed from a model, and inverted by tomography."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

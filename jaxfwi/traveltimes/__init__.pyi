@@ -1,0 +1,1 @@
+from .picks import Picks as Picks
