@@ -16,9 +16,9 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import typer
-from problems import BOUNDS, GRID, ITERATIONS, REPORTED, TUNING, Case, Problem, problem
 
 import jaxfwi as fwi
+from jaxfwi.datasets.suite import BOUNDS, GRID, ITERATIONS, REPORTED, TUNING, Case, Problem, problem
 
 
 def _interpolated(given: Problem, ratio: float, schedule: Any) -> dict[str, Any]:

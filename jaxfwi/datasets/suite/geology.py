@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-import jaxfwi as fwi
-from jaxfwi.datasets.downloads import File, fetch
+from ...grid import Grid
+from .. import benchmarks
+from ..downloads import File, fetch
 
-GRID = fwi.Grid((60, 128), 30.0)
+GRID = Grid((60, 128), 30.0)
 WATER = 1500.0
 
 _MARINE = File(
@@ -24,7 +25,7 @@ Rock = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 def marmousi2(left: float) -> np.ndarray:
     """Every third node of Marmousi II from `left`, m, and from 60 m above its sea floor."""
-    return _window(fwi.datasets.marmousi2()[0][40::3, round(left / 10) :: 3])
+    return _window(benchmarks.marmousi2()[0][40::3, round(left / 10) :: 3])
 
 
 def marine(left: float) -> np.ndarray:
@@ -36,12 +37,12 @@ def marine(left: float) -> np.ndarray:
 
 def marmousi(left: float) -> np.ndarray:
     """The top of the original Marmousi from `left`, m."""
-    return _window(fwi.datasets.marmousi(30.0)[0][:, round(left / 30) :])
+    return _window(benchmarks.marmousi(30.0)[0][:, round(left / 30) :])
 
 
 def salt(left: float) -> np.ndarray:
     """The SEG/EAGE salt slice from `left`, m, at half its size."""
-    return _window(fwi.datasets.salt(60.0)[0][:, round(left / 60) :])
+    return _window(benchmarks.salt(60.0)[0][:, round(left / 60) :])
 
 
 def layers(seed: int) -> np.ndarray:

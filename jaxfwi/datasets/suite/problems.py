@@ -4,12 +4,17 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import NamedTuple
 
-import geology
 import numpy as np
 import scipy.signal
-from geology import GRID
 
-import jaxfwi as fwi
+from ...priors import smooth
+from ...survey import Survey, points
+from ...wave import Acoustic
+from ...wavelets import ricker
+from ...well import Well
+from ..measurements import add_noise
+from . import geology
+from .geology import GRID
 
 BOUNDS = (1000.0, 4800.0)
 ITERATIONS = 60
@@ -84,11 +89,11 @@ REPORTED = {
 class Problem(NamedTuple):
     """What an inversion is given, and the truth to score it by."""
 
-    solver: fwi.Acoustic
+    solver: Acoustic
     observed: np.ndarray
     start: np.ndarray
     water: np.ndarray
-    wells: list[fwi.Well]
+    wells: list[Well]
     true: np.ndarray
 
 
@@ -97,26 +102,26 @@ def problem(case: Case) -> Problem:
     true, solver = case.model(), _solver(case.low_cut)
     observed = np.asarray(solver(true))
     if case.snr is not None:
-        observed = fwi.datasets.add_noise(solver.survey, observed, case.snr, band=(None, 15.0))
+        observed = add_noise(solver.survey, observed, case.snr, band=(None, 15.0))
     water = np.cumprod(np.abs(true - geology.WATER) < 1, axis=0).astype(bool)
-    start = fwi.priors.smooth(GRID, true, case.smoothing or (400.0, 1e4))
+    start = smooth(GRID, true, case.smoothing or (400.0, 1e4))
     wells = [_well(true, log, number) for number, log in enumerate(case.logs)]
     return Problem(solver, observed, np.where(water, true, start), water, wells, true)
 
 
 @cache
-def _solver(low_cut: bool) -> fwi.Acoustic:
+def _solver(low_cut: bool) -> Acoustic:
     dt = 0.012
-    wavelet = fwi.ricker(5.0, dt, 2.6)
+    wavelet = ricker(5.0, dt, 2.6)
     if low_cut:
         high_pass = scipy.signal.butter(6, 3.0, "highpass", output="sos", fs=1 / dt)
         wavelet = scipy.signal.sosfilt(high_pass, wavelet)
-    sources = fwi.points(x=np.linspace(GRID.x[4], GRID.x[-5], 8), z=GRID.z[1])
-    survey = fwi.Survey(sources, fwi.points(x=GRID.x[1::2], z=GRID.z[1]), wavelet, dt)
-    return fwi.Acoustic(GRID, survey, BOUNDS[1])
+    sources = points(x=np.linspace(GRID.x[4], GRID.x[-5], 8), z=GRID.z[1])
+    survey = Survey(sources, points(x=GRID.x[1::2], z=GRID.z[1]), wavelet, dt)
+    return Acoustic(GRID, survey, BOUNDS[1])
 
 
-def _well(true: np.ndarray, log: Log, number: int) -> fwi.Well:
+def _well(true: np.ndarray, log: Log, number: int) -> Well:
     """Each cell is logged as a uniform bed, at a fifth of the grid's spacing."""
     cell = GRID.spacing[0]
     depth = np.arange(-0.4 * cell, GRID.z[-1] + cell / 2, cell / 5)
@@ -125,6 +130,6 @@ def _well(true: np.ndarray, log: Log, number: int) -> fwi.Well:
     velocity = velocity * (1 + log.noise * np.random.default_rng(number).normal(size=len(depth)))
     share = (depth / GRID.z[-1]).clip(0, 1)
     kept = (share >= log.span[0]) & (share <= log.span[1])
-    return fwi.Well(
+    return Well(
         x=GRID.x[column], depth=depth[kept] + log.shift, velocity=velocity[kept], name="ABC"[number]
     )
