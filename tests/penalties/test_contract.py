@@ -4,7 +4,12 @@ import jax
 import numpy as np
 import pytest
 
-from jaxfwi import Grid, checks, penalties, points, surface
+from jaxfwi import Grid, checks, gardner, penalties, points, priors, surface
+
+ONE = priors.Facies("velocity", [0.4, 0.6], [[7.5], [7.9]], [[[0.04]], [[0.02]]])
+TWO = priors.Facies(
+    ["velocity", "density"], [1], [[7.6, 7.7, 9]], [np.diag([0.1, 0.1, 90]) + 0.02], (0, 30)
+)
 
 PENALTIES = {
     "tikhonov": lambda grid, other: penalties.tikhonov(grid),
@@ -17,6 +22,15 @@ PENALTIES = {
     "dips": lambda grid, other: penalties.along_dips(
         grid, np.tan(other), strength=other, faults=points(x=[10, 40], z=[0, 30])
     ),
+    "guided": lambda grid, other: penalties.cross_gradients(grid, other),
+    "facies": lambda grid, other: penalties.facies(grid, ONE, weights=other / 2000),
+}
+COUPLING = {
+    "cross-gradients": penalties.cross_gradients,
+    "rock physics": lambda grid: penalties.rock_physics(
+        grid, priors.Relation(gardner, "density", "velocity", 0.03)
+    ),
+    "facies": lambda grid: penalties.facies(grid, TWO),
 }
 FLAT, SOLID = Grid((7, 9), (5.0, 8.0)), Grid((4, 5, 6), (5.0, 6.0, 8.0))
 CASES = [(name, FLAT) for name in PENALTIES] + [(n, SOLID) for n in PENALTIES if n != "dips"]
@@ -68,3 +82,18 @@ def test_a_model_of_another_shape_is_refused(name):
         penalty(model.T)
     with pytest.raises(ValueError, match=r"shape \(1, 9\)"):
         penalty(model[:1])
+
+
+@pytest.mark.parametrize("name", COUPLING)
+def test_a_term_of_two_fields_keeps_the_same_promises(name, float64):
+    velocity, density = np.random.default_rng(0).uniform(1500, 3000, (2, *FLAT.shape))
+    model = {"velocity": velocity, "density": density}
+    air, below = surface.air(FLAT, 8.0), Grid((5, 9), FLAT.spacing, origin=(10.0, 0.0))
+    penalty = jax.jit(COUPLING[name](FLAT).below(air))
+    assert checks.taylor_test(penalty, model).order == pytest.approx(2, abs=0.1)
+    assert jax.eval_shape(penalty, jax.tree.map(np.float32, model)).dtype == np.float32
+    found = penalty(jax.tree.map(lambda field: np.where(air, np.nan, field), model))
+    cropped = jax.tree.map(lambda field: field[2:], model)
+    np.testing.assert_allclose(found, jax.jit(COUPLING[name](below))(cropped))
+    with pytest.raises(ValueError, match="transposed"):
+        penalty(jax.tree.map(np.transpose, model))
