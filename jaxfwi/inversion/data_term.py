@@ -102,6 +102,17 @@ class DataTerm:
         """The shots that are summed."""
         return self.solver.survey.numbers(self.shots)
 
+    def curvature(self, model: Model, near: Model) -> Model:
+        """The Gauss-Newton Hessian at `model`, times the short step to `near`.
+
+        It is Jᵀ (φ′(F(near)) − φ′(F(model))) for the modelling F and the misfit φ. That takes one
+        propagation fewer than Born modelling would, and needs no more of an engine than a gradient.
+        """
+        models = tuple(map(self.coarse.restrict, (model, near))) if self.coarse else (model, near)
+        function, data = _curvature(self.misfit, self.weights), (self.coarse or self).observed
+        found = self.propagating.sum(function, models, self._settings, data=data, shots=self.shots)
+        return self.coarse.pull_back(model, found) if self.coarse else found
+
     def values(self, model: Model, shots: Sequence[int]) -> np.ndarray:
         """The misfit of each of any shots, from the program that the gradient has compiled."""
         parts = np.array_split(shots, -(-len(shots) // _SCORED_AT_ONCE))
@@ -156,33 +167,40 @@ def check_scalar(label: str, function: Callable, *arguments: Any) -> None:
         raise ValueError(f"{label} returns {out}; expected one real number. Is a sum missing?")
 
 
+def _view(
+    weights: tuple[Weight, ...], shot: Shot, settings: _Settings
+) -> tuple[Shot, jax.Array | None, Callable[[jax.Array], jax.Array]]:
+    """The shot as the misfit knows it, its wavelet if not the solver's, and how traces are seen."""
+    wavelet = None
+    if settings.offsets is not None:
+        away = jnp.abs(shot.offsets)
+        inside = (settings.offsets[0] <= away) & (away <= settings.offsets[1])
+        shot = shot._replace(live=shot.live & inside)
+    if settings.up is not None:
+        wavelet = settings.wavelets[shot.number % len(settings.wavelets)]
+        far = shot.distances >= settings.near
+        shot = shot._replace(times=settings.times, dt=settings.dt, live=shot.live & far)
+
+    def seen(traces: jax.Array) -> jax.Array:
+        if settings.impedance is not None:
+            gains = jnp.where(shot.components > 0, settings.impedance, 1)
+            traces = traces * gains[:, None].astype(traces.dtype)
+        if settings.up is not None:
+            traces = jnp.matmul(traces, settings.up.astype(traces.dtype), precision="highest")
+        if weights or any(x is not None for x in (settings.up, settings.band, settings.offsets)):
+            traces = apply_weights(weights, traces, shot)
+        return traces if settings.band is None else filtered(traces, shot.dt, *settings.band)
+
+    return shot, wavelet, seen
+
+
 @reused
 def _per_shot(misfit: Misfit, weights: tuple[Weight, ...]) -> Callable[..., tuple]:
     def gradient(
         simulate: Callable, observed: jax.Array, shot: Shot, model: Model, settings: _Settings
     ) -> tuple:
-        live, wavelet = shot.live.sum(), None
-        if settings.offsets is not None:
-            away = jnp.abs(shot.offsets)
-            inside = (settings.offsets[0] <= away) & (away <= settings.offsets[1])
-            shot = shot._replace(live=shot.live & inside)
-        if settings.up is not None:
-            wavelet = settings.wavelets[shot.number % len(settings.wavelets)]
-            far = shot.distances >= settings.near
-            shot = shot._replace(times=settings.times, dt=settings.dt, live=shot.live & far)
-
-        def seen(traces: jax.Array) -> jax.Array:
-            if settings.impedance is not None:
-                gains = jnp.where(shot.components > 0, settings.impedance, 1)
-                traces = traces * gains[:, None].astype(traces.dtype)
-            if settings.up is not None:
-                traces = jnp.matmul(traces, settings.up.astype(traces.dtype), precision="highest")
-            if weights or any(
-                x is not None for x in (settings.up, settings.band, settings.offsets)
-            ):
-                traces = apply_weights(weights, traces, shot)
-            return traces if settings.band is None else filtered(traces, shot.dt, *settings.band)
-
+        live = shot.live.sum()
+        shot, wavelet, seen = _view(weights, shot, settings)
         wanted = seen(observed)
         check_scalar("The misfit", misfit, wanted, wanted, shot)
 
@@ -204,3 +222,21 @@ def _per_shot(misfit: Misfit, weights: tuple[Weight, ...]) -> Callable[..., tupl
         return total, slope, traces
 
     return gradient
+
+
+@reused
+def _curvature(misfit: Misfit, weights: tuple[Weight, ...]) -> Callable[..., Model]:
+    def product(
+        simulate: Callable,
+        observed: jax.Array,
+        shot: Shot,
+        models: tuple[Model, Model],
+        settings: _Settings,
+    ) -> Model:
+        shot, wavelet, seen = _view(weights, shot, settings)
+        wanted, slope = seen(observed), jax.grad(misfit)
+        moved = seen(simulate(models[1], wavelet))
+        found, transpose = jax.vjp(lambda model: seen(simulate(model, wavelet)), models[0])
+        return transpose(slope(moved, wanted, shot) - slope(found, wanted, shot))[0]
+
+    return product

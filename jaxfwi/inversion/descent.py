@@ -160,7 +160,7 @@ class Descent:
             stop = Status(int(optimizer.status)).name.lower()
         terms = self.objective.split(optimizer.value, optimizer.grad, weights.last)
         fitted = floor is not None and optimizer.value[0] <= floor
-        evaluations = 1 + (scaling is not None) + int(optimizer.evaluations)
+        evaluations = 1 + (scaling is not None) + np.asarray(optimizer.evaluations).item()
         iterate = Iterate(optimizer.params, terms, evaluations, stop, fitted)
         iterate = iterate._replace(handed=self.weighting.lasting(weights))
         if not watch:

@@ -19,7 +19,7 @@ from .. import shots
 from ..arrays import as_array
 from ..compiled.shared import Shared
 from ..model import PARAMETERS, Model, first_field
-from ..optimize import LBFGS
+from ..optimize import LBFGS, Newton
 from ..optimize.vectors import dot, flatten, unflatten
 from ..survey import Survey
 from ..wave import Solver
@@ -188,6 +188,9 @@ def of_weight(penalty: Penalty) -> Any:
 
 def of_optimizer(optimizer: Any, model: Model) -> Any:
     """The settings of L-BFGS, or the first steps of another optimiser on a parabola."""
+    if isinstance(optimizer, Newton):
+        settings = f"{optimizer.products} {optimizer.forcing} {optimizer.memory} {optimizer.trials}"
+        return f"{'gauss-' * optimizer.gauss}newton {settings}"
     if isinstance(optimizer, LBFGS):
         return f"lbfgs {optimizer.memory} {optimizer.first_step} {optimizer.trials}"
     x = flatten(model)

@@ -28,7 +28,7 @@ class Iterate(NamedTuple):
 
     model: Model
     terms: dict[str, Term]
-    evaluations: int
+    evaluations: float
     stop: str | None = None
     fitted: bool = False
     validation: float | None = None

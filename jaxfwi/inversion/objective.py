@@ -101,6 +101,12 @@ class Objective:
             )
         return values, gradients, traces
 
+    def gauss_newton(self, model: Model, near: Model) -> Model:
+        """How the gradients change from `model` to one `near` it, the data's Jacobian held."""
+        model, near = jax.tree.map(jnp.asarray, (model, near))
+        own = (jax.tree.map(np.subtract, term(near)[1], term(model)[1]) for term in self.penalties)
+        return jax.tree.map(lambda *parts: np.stack(parts), self.data.curvature(model, near), *own)
+
     def split(self, values: np.ndarray, gradients: Model, weights: np.ndarray) -> dict[str, Term]:
         """The stacked terms, by name."""
         return {

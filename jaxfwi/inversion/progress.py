@@ -66,7 +66,8 @@ def describe(plan: Plan, result: Result) -> str:
     data = history["data"][history["stage"] == stage]
     parts.append(f"data {data[-1]:.3e}" + (f" ({data[-1] / data[0]:.1%})" if data[0] else ""))
     if result.status != "running":
-        parts.append(f"{result.evaluations} evaluations in {_clock(seconds[-1])}. {result.reason}")
+        cost = f"{result.evaluations:g} evaluations in {_clock(seconds[-1])}"
+        parts.append(f"{cost}. {result.reason}")
     elif result.iterations:
         pace = np.median(np.diff(seconds[-11:]))
         parts.append(f"{_clock(pace * (plan.total - result.iterations))} left")

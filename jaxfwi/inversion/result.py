@@ -72,7 +72,8 @@ class Result:
             largest change of the first parameter), and for each penalty its unweighted value under
             its name and its weight under "<name>_weight". In a stage without it they are NaN and 0.
             With validation shots, "validation" is their misfit.
-        evaluations: Gradients computed, each over all fitted shots.
+        evaluations: Gradients computed, each over all fitted shots. Other work, such as a
+            Hessian product or a mini-batch, counts by its share of their propagations.
         status: Why it stopped, in one word; `reason` explains.
         gradients: Term name -> its unweighted gradient at `model`.
         start: The model it started from.
@@ -90,7 +91,7 @@ class Result:
 
     model: Model = field(repr=False)
     history: dict[str, np.ndarray] = field(repr=False)
-    evaluations: int
+    evaluations: float
     status: str
     gradients: dict[str, Model] = field(repr=False)
     start: Model = field(repr=False)

@@ -1,5 +1,6 @@
-"""Bounded, preconditioned L-BFGS for objectives that are costly and driven from Python."""
+"""Bounded, preconditioned L-BFGS and Newton for costly objectives, driven from Python."""
 
 from .quasi_newton import LBFGS, LBFGSState, Status, lbfgs
+from .truncated import Newton, gauss_newton, newton
 
-__all__ = ["LBFGS", "LBFGSState", "Status", "lbfgs"]
+__all__ = ["LBFGS", "LBFGSState", "Newton", "Status", "gauss_newton", "lbfgs", "newton"]

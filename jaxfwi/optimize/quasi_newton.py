@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +13,9 @@ from ..arrays import kept
 from .direction import two_loop
 from .linesearch import Trial, wolfe
 from .vectors import Tree, box, combine, dot, flatten, gram, movable, unflatten
+
+Inverse = Callable[[np.ndarray], tuple[np.ndarray, float]]
+"""A gradient -> the L-BFGS direction for it, and the size of the initial inverse Hessian."""
 
 
 def lbfgs(
@@ -126,6 +129,19 @@ class LBFGS:
         Returns:
             The updates to add to `params`, zero unless the status is `MOVED`, and the new state.
         """
+        return self._update(grad, state, params, value, value_and_grad_fn, weights)
+
+    def _update(
+        self,
+        grad: Tree,
+        state: LBFGSState,
+        params: Tree,
+        value: Any,
+        value_and_grad_fn: Callable[[Tree], tuple[Any, Tree]],
+        weights: Any,
+        solve: Callable[[Inverse, np.ndarray, np.ndarray], tuple[np.ndarray, float]] | None = None,
+    ) -> tuple[Tree, LBFGSState]:
+        """`update`, in which `solve(inverse, gradient, free)` may find a better direction."""
         weights = np.atleast_1d(np.asarray(1.0 if weights is None else weights, np.float64))
         x, terms = flatten(params), flatten(grad, weights.shape)
         lower, upper = box(self.bounds, params)
@@ -155,10 +171,14 @@ class LBFGS:
 
         def search(state: LBFGSState) -> tuple[Trial | None, float]:
             past = zip(state.steps, state.changes, strict=True)
-            pairs = ((s, combine(weights, y)) for s, y in past)
-            direction, scale = two_loop(
-                g, pairs, free, lambda v: self._metric(v, params), float(state.scale)
+            inverse = partial(
+                two_loop,
+                pairs=[(s, combine(weights, y)) for s, y in past if s.any()],
+                free=free,
+                metric=lambda v: self._metric(v, params),
+                scale=float(state.scale),
             )
+            direction, scale = solve(inverse, g, free) if solve else inverse(g)
             # These components climb as well as leave the box, so the rest descends more steeply.
             direction *= movable(x, -direction, lower, upper)
             slope = dot(g, direction)
@@ -171,7 +191,7 @@ class LBFGS:
         found, status = None, Status.STATIONARY
         if g[free].any():
             found, scale = search(state)
-            if found is None and state.scale:
+            if found is None and (state.scale or solve):
                 state = self.restart(state)._replace(scale=np.float64(0))
                 found, scale = search(state)
             status = Status.MOVED if found else Status.STALLED

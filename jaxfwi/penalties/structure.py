@@ -32,7 +32,6 @@ def cross_gradients(grid: Grid, *between: str | ArrayLike, surface: Surface = No
             slope is 1. It may be NaN where it is unknown. A lone guide acts on the wave speed.
         surface: The ground. No difference reaches above it.
 
-    Gallardo and Meju (2003).
     """
     names = [each for each in between if isinstance(each, str)]
     guides = [_guide(grid, each) for each in between if not isinstance(each, str)]
