@@ -61,13 +61,13 @@ class RecordedLine:
 
     Attributes:
         shots: One file for each shot, by increasing x, for `io.read_gathers`.
-        surface: The table of x and elevation, for `io.read_surface`.
+        surface: The table of x and elevation, for `io.read_surface`; None on level ground.
         picks: The authors' first arrivals, (pick, 3): source x and receiver x in m, time in s.
         credit: Whom to credit.
     """
 
     shots: tuple[Path, ...] = field(repr=False)
-    surface: Path
+    surface: Path | None
     picks: np.ndarray = field(repr=False)
     credit: str
 

@@ -2,7 +2,6 @@ from .description import Description as Description
 from .description import describe as describe
 from .deviation import Deviation as Deviation
 from .deviation import read_deviation as read_deviation
-from .gathers import Gathers as Gathers
 from .gathers import read_gathers as read_gathers
 from .las import write_well as write_well
 from .line import Line as Line
@@ -10,6 +9,7 @@ from .logs import read_well as read_well
 from .models import read_model as read_model
 from .models import write_model as write_model
 from .picks import read_picks as read_picks
+from .recording import Gathers as Gathers
 from .segy_writer import write_gathers as write_gathers
 from .surface import read_surface as read_surface
 from .wavelets import read_wavelet as read_wavelet

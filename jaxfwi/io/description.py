@@ -1,5 +1,6 @@
 """What we read from a file of any kind, and what looks wrong with it."""
 
+import glob
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,9 +10,9 @@ import numpy as np
 
 from ..model import PARAMETERS
 from ..survey import Points
-from . import deviation, geometry_table, gridded, logs, models, picks
+from . import deviation, geometry_table, gridded, logs, models, picks, seg2, stations
 from .arrays import on_end
-from .gathers import read_gathers
+from .gathers import open_files, read_gathers
 from .las import header_number, is_las
 from .line import Line
 from .paths import PathLike, existing
@@ -28,7 +29,8 @@ class Description:
     """What `describe` found; `str` lays it out for printing.
 
     Attributes:
-        kind: "gathers", "model", "log", "picks", "deviation", "geometry" or "unknown".
+        kind: "gathers", "model", "log", "picks", "deviation", "geometry", "stations" or
+            "unknown".
         facts: Text for each label.
         problems: What looks wrong.
         readable: False if the reader of this kind refuses the file; the last problem says why.
@@ -52,14 +54,18 @@ class Description:
 def describe(path: PathLike, **options: Any) -> Description:
     """Read a file as the kind that its content shows. Only a file that cannot be opened raises.
 
+    A folder or a glob pattern is read as the gathers of one survey.
+
     Args:
         options: Passed to the reader of that kind, such as `dt=` or `shape=`.
     """
-    found, refusal = Description(existing(path)), []
+    path = Path(path).expanduser()
+    many = path.is_dir() or (not path.exists() and glob.has_magic(str(path)))
+    found, refusal = Description(path if many else existing(path)), []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
-            found.kind = _kind(found.path)
+            found.kind = "gathers" if many else _kind(found.path)
             _READERS[found.kind](found, options)
         except ValueError as error:
             found.readable, refusal = False, [str(error)]
@@ -69,6 +75,8 @@ def describe(path: PathLike, **options: Any) -> Description:
 
 
 def _kind(path: Path) -> str:
+    if seg2.is_seg2(path):
+        return "gathers"
     stored = models.file_format(path)
     if stored == "traces":
         file = open_traces(path)
@@ -80,6 +88,8 @@ def _kind(path: Path) -> str:
         text = read_text(path, labels=None)
         if is_las(text):
             return "log"
+        if stations.is_table(path):
+            return "stations"
         tables = {"geometry": geometry_table, "picks": picks, "model": gridded, "log": logs}
         for kind, module in (tables | {"deviation": deviation}).items():
             if has_columns(path, text, module.COLUMNS):
@@ -94,9 +104,15 @@ def _stacked(headers: dict[str, np.ndarray]) -> bool:
 
 
 def _gathers(found: Description, options: dict[str, Any]) -> None:
-    file = open_traces(found.path, options.get("format"))
-    found.problems += file.notes
-    found.facts |= {"format": str(file), "traces": f"{len(file)} of {file.samples} samples"}
+    files = open_files(found.path, options.get("format"))
+    found.problems += [note for file in files for note in file.notes]
+    found.facts["format"] = "; ".join(dict.fromkeys(map(str, files)))
+    if len(files) > 1:
+        found.facts["files"] = f"{len(files)}, {files[0].path.name} to {files[-1].path.name}"
+    if isinstance(files[0], seg2.Record) and files[0].instrument:
+        found.facts["instrument"] = files[0].instrument
+    longest = max(file.samples for file in files)
+    found.facts["traces"] = f"{sum(map(len, files))} of {longest} samples"
     gathers = read_gathers(found.path, **options)
     chosen = np.unique(np.linspace(0, len(gathers) - 1, _SHOTS_SAMPLED).astype(int))
     peaks = np.concatenate([np.abs(gathers[shot]).max(axis=1) for shot in chosen])
@@ -106,6 +122,8 @@ def _gathers(found: Description, options: dict[str, Any]) -> None:
         "sampling": f"{gathers.dt * 1e3:g} ms, from {gathers.t0:g} s",
         "peak amplitude": f"{np.nan_to_num(peaks).max():.4g} in the {len(chosen)} shots read",
     }
+    if gathers.tables:
+        found.facts["positions"] = "from " + " and ".join(path.name for path in gathers.tables)
     if dead := np.isnan(peaks).sum():
         found.problems.append(f"{dead} of the {len(peaks)} traces read are dead.")
     found.problems += gathers.doubts
@@ -196,6 +214,14 @@ def _geometry(found: Description, options: dict[str, Any]) -> None:
     found.facts["use"] = "positions of traces; give it as geometry= with their gathers"
 
 
+def _stations(found: Description, options: dict[str, Any]) -> None:
+    role = int(not found.path.name.lower().startswith("s"))
+    table = stations.read_stations(found.path, role, options.get("unit"), options.get("decimal"))
+    found.facts[("shot points", "receivers")[role]] = str(len(table.lengths["x"]))
+    found.facts |= {axis: f"{_span(values + 0.0)} m" for axis, values in table.lengths.items()}
+    found.problems += table.notes
+
+
 def _line(line: Line) -> str:
     origin = f"x = 0 at easting {line.easting:.2f}, northing {line.northing:.2f}"
     return f"{origin}; azimuth {line.azimuth:.4f} degrees"
@@ -217,4 +243,5 @@ _READERS = {
     "picks": _picks,
     "deviation": _deviation,
     "geometry": _geometry,
+    "stations": _stations,
 }

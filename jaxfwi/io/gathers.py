@@ -1,201 +1,22 @@
-"""Shot gathers in SEG-Y and SU files, read on demand."""
+"""Trace files opened, checked and sorted into shots."""
 
-import operator
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..arrays import as_array
-from ..survey import Points, Survey
-from . import components, geometry_table, ground, sorting, traces, units
+from . import components, geometry_table, seg2, sorting, stations, traces, units
 from . import geometry as positions
-from .geometry import Geometry
-from .line import Line, dimensions
-from .paths import PathLike, expand
-from .segy import DEAD, Headers, TraceFile, alive, scaled, subset
+from .line import Line
+from .paths import PathLike, expand, head
+from .recording import Gathers
+from .segy import TraceFile, alive, subset
 from .segy_layout import open_traces
+from .text import is_text
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Gathers:
-    """Shots on disk, made by `read_gathers`. `gathers[i]` reads one, from any thread.
-
-    Attributes:
-        dt: Sample interval, s.
-        t0: Time of the first sample, s.
-        files: The files, each with its `path`.
-    """
-
-    dt: float
-    t0: float
-    files: tuple[TraceFile, ...]
-    _headers: Headers
-    _geometry: Geometry
-    _shots: list[np.ndarray]
-    _line: Line | None
-    _keep_zeros: bool
-    _components: tuple[np.ndarray, np.ndarray]
-    _samples: int
-
-    def __len__(self) -> int:
-        return len(self._shots)
-
-    def __getitem__(self, shot: int) -> np.ndarray:
-        """One shot, (receiver, time), float32. Dead traces are NaN."""
-        rows = self._shots[operator.index(shot)]
-        data = traces.samples_of(self.files, self._headers, rows, self._samples)
-        dead = np.isin(self._headers["trid"][rows], DEAD) | ~np.isfinite(data).all(axis=1)
-        data[dead if self._keep_zeros else dead | ~data.any(axis=1)] = np.nan
-        return data
-
-    def __iter__(self) -> Iterator[np.ndarray]:
-        return map(self.__getitem__, range(len(self)))
-
-    def __repr__(self) -> str:
-        return f"Gathers(shape={self.shape}, dt={self.dt:g}, t0={self.t0:g})"
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        """(shot, receiver, time), for the longest spread."""
-        return len(self), max(map(len, self._shots)), self._samples
-
-    @property
-    def records(self) -> np.ndarray:
-        """The field record number of each shot."""
-        return self._headers["fldr"][self._first].astype(int)
-
-    @property
-    def paths(self) -> tuple[Path, ...]:
-        """The file of each shot; of its first trace, if it is spread over several."""
-        return tuple(self.files[file].path for file in self._headers["file"][self._first])
-
-    def channels(self, shot: int) -> np.ndarray:
-        """The channel number of each trace of a shot: `tracf` if it is unique, else 1, 2, ..."""
-        numbers = self._headers["tracf"][self._shots[operator.index(shot)]].astype(int)
-        return numbers if len(np.unique(numbers)) == len(numbers) else np.arange(len(numbers)) + 1
-
-    @property
-    def keep_zeros(self) -> bool:
-        """Whether a trace of zeros is data, and not dead."""
-        return self._keep_zeros
-
-    @property
-    def water_depth(self) -> np.ndarray:
-        """The water depth at each source, m; 0 where the headers give none."""
-        return positions.metres(self._headers, "swdep")[self._first]
-
-    @property
-    def doubts(self) -> tuple[str, ...]:
-        """Why the geometry cannot be used; empty if it can."""
-        return tuple(dict.fromkeys(self._geometry.doubts))
-
-    @property
-    def line(self) -> Line:
-        """The line on which positions are projected in 2D: the one given, or the best fit."""
-        stations = self._stations()
-        return self._line or Line.fit(*stations)
-
-    @property
-    def off_line(self) -> float:
-        """The largest distance of a source or receiver from `line`, m."""
-        return float(self.line.distance(*self._stations()).max())
-
-    @property
-    def areal(self) -> bool:
-        """Whether stations lie off `line` by over 5 % of the longest offset, as in 3D."""
-        return self.off_line > 0.05 * self._reach
-
-    def positions(
-        self, ndim: int = 2, *, surface: Points | None = None, buried: bool = False
-    ) -> tuple[Points, list[Points]]:
-        """The sources, and each shot's receivers. The arguments are those of `survey`."""
-        line, axes, notes = self.line, [0, 1], list(self._geometry.notes)
-        if dimensions(ndim, line, on_map=True) == 3:
-            line, axes = self._line or Line(), [0, 2, 1]
-            if np.isin(self._headers["trid"], components.ROTATED).any():
-                raise ValueError(
-                    f"{self.files[0].path} has radial or transverse traces (trid 16 or 17), which "
-                    "in 3D lie along no axis. Rotate them back, or leave them out with select=."
-                )
-        elif self.areal:
-            notes.append(
-                f"Stations lie up to {self.off_line:.4g} m off the line, over 5 % of the longest "
-                "offset: projecting them changes travel times. For 3D, pass ndim=3, or give a job "
-                "a 3D start."
-            )
-        first, count = self._first, len(self)
-        both = np.concatenate([self._geometry.sources[first], self._geometry.receivers])
-        both = np.stack([both[:, 0], *line.local(both[:, 2], both[:, 1])], axis=1)[:, axes]
-        kinds = np.concatenate([self._components[0][first], self._components[1]])
-        if surface is not None:
-            both[:, 0], odd = ground.stand(self._heights(Points(both, kinds)), surface, buried)
-            notes += odd
-        else:
-            notes += positions.level_remarks(self._geometry, self._reach)
-        for note in notes:
-            warnings.warn(note, stacklevel=2)
-        stations = Points(both, kinds)
-        return stations[:count], [stations[count + rows] for rows in self._shots]
-
-    def survey(
-        self,
-        wavelet: ArrayLike,
-        *,
-        ndim: int = 2,
-        surface: Points | None = None,
-        buried: bool = False,
-    ) -> Survey:
-        """The survey that models these shots.
-
-        Args:
-            wavelet: (time,) or (shot, time), sampled at `dt`. It is padded with zeros, or cut, to
-                the length of a trace.
-            ndim: 2 projects on `line`. 3 gives x and y along and across the line given to
-                `read_gathers`, or without one the easting and northing.
-            surface: The ground, as `read_surface` gives it with the same datum. Stations without
-                an elevation stand on it, and those that miss it slightly are put on it.
-            buried: Whether stations that their elevations put below the ground are really there.
-        """
-        samples = np.atleast_1d(as_array(wavelet, "wavelet"))[..., : self.shape[2]]
-        padding = [(0, 0)] * (samples.ndim - 1) + [(0, self.shape[2] - samples.shape[-1])]
-        stations = self.positions(ndim, surface=surface, buried=buried)
-        return Survey(*stations, np.pad(samples, padding), self.dt, self.t0)
-
-    @property
-    def _first(self) -> list[int]:
-        """For each shot, a trace that speaks for it: its first that is not marked dead."""
-        live = alive(self._headers)
-        return [rows[live[rows].argmax()] for rows in self._shots]
-
-    @property
-    def _reach(self) -> float:
-        apart = self._geometry.receivers - self._geometry.sources
-        return float(np.linalg.norm(apart, axis=1).max())
-
-    def _heights(self, points: Points) -> ground.Stations:
-        found, headers, first = self._geometry, self._headers, self._first
-        levelled, burial = (
-            np.concatenate([each[first, 0], each[:, 1]]) for each in (found.levelled, found.burial)
-        )
-        levelled[len(self) :] &= alive(headers)
-        steps = scaled(headers["unit"], headers["scalel"])[headers["gelev"] != 0]
-        reach = float(np.hypot(*(found.receivers - found.sources).T[1:]).max())
-        rounding = steps.max(initial=0)
-        return ground.Stations(points, len(self), levelled, burial, found.datum, rounding, reach)
-
-    def _stations(self) -> tuple[np.ndarray, np.ndarray]:
-        if self.doubts:
-            raise ValueError(
-                f"The geometry of {self.files[0].path} cannot be used. {' '.join(self.doubts)} "
-                "Point to other bytes with headers=, or give a table with geometry=."
-            )
-        both = np.concatenate([self._geometry.sources, self._geometry.receivers])
-        return both[:, 2], both[:, 1]
+_SUFFIXES = {".seg2", ".sg2", ".segy", ".sgy", ".su"}
 
 
 def read_gathers(
@@ -217,15 +38,18 @@ def read_gathers(
     select: str | Iterable[str] | None = None,
     samples: int | None = None,
     format: str | None = None,
+    sources: stations.Given = None,
+    receivers: stations.Given = None,
 ) -> Gathers:
-    """Open SEG-Y or SU files and sort their traces into shots. Only headers are read.
+    """Open SEG-Y, SU or SEG-2 files and sort their traces into shots. Only headers are read.
 
     Args:
-        paths: A file, a glob pattern, or a list of those.
+        paths: A file, a folder, a glob pattern, or a list of those.
         dt: Sample interval, s, in place of the headers'.
         t0: Time of the first sample, s, in place of the headers'.
         headers: Where to find a header, by its Seismic Unix name: a byte (from 1), (byte, type),
-            another name, or 0 to ignore it. For example `{"sx": 181, "scalco": 0}`.
+            another name, or 0 to ignore it. For example `{"sx": 181, "scalco": 0}`. For SEG-2,
+            by its keyword: another keyword, or 0.
         geometry: A CSV table of positions, in place of the headers'.
         unit: Of lengths in the headers and the table, such as "ft", in place of theirs.
         datum: The elevation at which z = 0, m.
@@ -240,6 +64,9 @@ def read_gathers(
         samples: Cut traces to this length. Shorter ones are padded with zeros.
         format: How samples are stored, in place of the file's word: "ibm", "ieee", "int32", or
             "swapped" for the other byte order than the headers'.
+        sources: A table with a row for each shot point. For SEG-2, by default a shots.geo beside
+            the files; False keeps to the headers.
+        receivers: One with a row for each receiver station; by default a receivers.geo.
     """
     given = {"dt": dt, "t0": t0, "datum": datum, "source_z": source_z, "receiver_z": receiver_z}
     for name, value in given.items():
@@ -249,8 +76,12 @@ def read_gathers(
         raise ValueError(f"dt is {dt}; expected seconds. If it is in ms, divide it by 1000.")
     if samples is not None and not (isinstance(samples, int | np.integer) and samples > 1):
         raise ValueError(f"samples is {samples!r}; expected a whole number of at least 2.")
-    files = tuple(open_traces(path, format) for path in expand(paths))
+    files = open_files(paths, format)
+    tables = _tables(files, geometry, sources, receivers)
     name, fields = str(files[0].path), traces.gathered(files, headers)
+    records = [file for file in files if isinstance(file, seg2.Record)]
+    if records:
+        fields["fldr"] = seg2.record_numbers(records, fields)
     if not (seismic := ~np.isin(fields["trid"], traces.AUXILIARY)).any():
         raise ValueError(
             f"{name} holds only auxiliary traces (trid is {fields['trid'][0]:.0f}). "
@@ -263,10 +94,22 @@ def read_gathers(
     if unit is not None:
         size = units.factor(unit, units.LENGTH, "The geometry", "with unit=")
         fields["unit"] = np.full(len(fields["unit"]), size)
+    if records:
+        notes += seg2.settle_times(records, fields, headers, dt, t0)
+        unread, counting = seg2.settle_locations(records, fields, headers)
 
     found = stated = positions.from_headers(fields, datum)
     if geometry:
         found = geometry_table.from_table(geometry, fields, stated, unit, decimal)
+    elif any(tables):
+        found = positions.from_headers(fields, datum)
+    for role, table in enumerate(tables):
+        if table:
+            listed = stations.read_stations(table, role, unit, decimal)
+            stations.place(found, role, listed, fields, files)
+    if records and not geometry:
+        found.doubts += [why for role, why in enumerate(unread) if why and not tables[role]]
+        found.notes += [] if all(tables) else counting
     sensors = components.of_receivers(fields, alive(fields), component)
     if select is not None:
         keep = components.chosen(sensors, select)
@@ -289,14 +132,15 @@ def read_gathers(
     positions.place_dead(found, fields["fldr"], live)
     forces = components.of_sources(fields, live, source_component)
     shots = sorting.shot_numbers(fields, found, forces)
-    sources, receivers = found.sources[live], found.receivers[live]
-    found.doubts += positions.position_doubts(sources, receivers, shots[live], start + step * count)
-    if not geometry:
-        found.doubts += positions.header_doubts(heard, receivers - sources)
+    fired, at = found.sources[live], found.receivers[live]
+    if not (records and found.doubts):
+        found.doubts += positions.position_doubts(fired, at, shots[live], start + step * count)
+    if not (geometry or any(tables)):
+        found.doubts += positions.header_doubts(heard, at - fired)
     fields["factor"] *= components.polarities(fields, sensors)
     if (rotated := np.isin(fields["trid"], components.ROTATED)).any():
         # Radial points away from the source, and transverse turns with it.
-        both = np.concatenate([sources, receivers])
+        both = np.concatenate([fired, at])
         axis = line or Line.fit(both[:, 2], both[:, 1])
         at, source = (axis.project(*each.T[:0:-1]) for each in (found.receivers, found.sources))
         fields["factor"][rotated & (at < source)] *= -1
@@ -306,7 +150,58 @@ def read_gathers(
 
     # A lone trace is a specimen rather than a gather: its file's faults wait until it is used.
     (found.notes if len(live) == 1 else notes).extend(note for file in files for note in file.notes)
+    if records:
+        for said in (notes, found.notes, found.doubts):
+            said[:] = map(seg2.in_own_words, said)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     order, kinds = sorting.in_order(fields, shots), (forces, sensors)
-    return Gathers(step, start, files, fields, found, order, line, keep_zeros, kinds, int(count))
+    used = tuple(Path(table) for table in (geometry, *tables) if table)
+    return Gathers(
+        step, start, files, fields, found, order, line, keep_zeros, kinds, int(count), used
+    )
+
+
+def open_files(paths: PathLike | Iterable[PathLike], format: str | None) -> tuple[TraceFile, ...]:
+    """The trace files that paths, folders and patterns name."""
+    files = tuple(open_traces(path, format) for path in expand(paths, _trace_files))
+    kinds = {isinstance(file, seg2.Record): file for file in files}
+    if len(kinds) > 1:
+        raise ValueError(
+            f"{kinds[True].path} is SEG-2, but {kinds[False].path} is {kinds[False].kind}. "
+            "Choose the files of one format with a pattern."
+        )
+    return files
+
+
+def _trace_files(folder: Path) -> list[Path]:
+    """A folder's SEG-2 files, or else those named as SEG-Y or SU."""
+    paths = [path for path in folder.iterdir() if path.is_file() and path.name[0] != "."]
+    records = set(filter(seg2.is_seg2, paths))
+    suffixes = {path.suffix.lower() for path in records} or _SUFFIXES
+    # Records are often called .dat, as are tables. One that is damaged must not just be skipped.
+    found = [
+        path
+        for path in paths
+        if path in records
+        or (path.suffix.lower() in suffixes and not (head(path) and is_text(head(path))))
+    ]
+    if not found:
+        raise ValueError(
+            f"{folder} holds no SEG-2 files, and none that end in .sgy, .segy or .su. Name the "
+            "files, or give a pattern."
+        )
+    return found
+
+
+def _tables(
+    files: Sequence[TraceFile], geometry: PathLike | None, *given: stations.Given
+) -> list[PathLike | None]:
+    """The tables of the sources and of the receivers: those given, or those beside SEG-2 files."""
+    if geometry and any(given):
+        raise ValueError("Give either geometry=, or sources= and receivers=.")
+    look = not geometry and isinstance(files[0], seg2.Record)
+    return [
+        stations.beside(files, role) if table is None and look else table or None
+        for role, table in enumerate(given)
+    ]

@@ -19,6 +19,7 @@ from .gridded import Stored
 from .line import Line
 from .paths import PathLike, existing, head, writing
 from .sections import read_section
+from .seg2 import is_seg2
 from .segy_layout import detect
 from .segy_writer import write_section
 from .tables import has_columns
@@ -167,8 +168,10 @@ def write_model(
 
 
 def file_format(path: Path) -> str:
-    """One of "npy", "netCDF", "traces" (SEG-Y or SU), "text" and "raw", from the content."""
+    """One of "npy", "netCDF", "traces" (SEG-Y, SU or SEG-2), "text" and "raw", by content."""
     start = head(path)
+    if is_seg2(path):
+        return "traces"
     if start.startswith(b"\x93NUMPY"):
         return "npy"
     if start.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):

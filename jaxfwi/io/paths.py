@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -44,12 +44,19 @@ def head(path: Path, size: int = 4096) -> bytes:
         return file.read(size)
 
 
-def expand(paths: PathLike | Iterable[PathLike]) -> list[Path]:
-    """The files named by paths or glob patterns, each once; shot2 comes before shot10."""
+def expand(
+    paths: PathLike | Iterable[PathLike], within: Callable[[Path], list[Path]]
+) -> list[Path]:
+    """The files named by paths, folders or glob patterns, each once; shot2 comes before shot10.
+
+    Args:
+        within: The files that are wanted of a folder.
+    """
     found: dict[Path, Path] = {}
     for entry in [paths] if isinstance(paths, str | os.PathLike) else paths:
         pattern = Path(entry).expanduser()
         matches = [] if pattern.exists() else glob.glob(str(pattern), recursive=True)  # noqa: PTH207
+        matches = [*map(str, within(pattern))] if pattern.is_dir() else matches
         matches.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
         for name in matches or [str(pattern)]:
             path = existing(name)

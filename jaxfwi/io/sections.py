@@ -19,6 +19,8 @@ _NUMBER = r"(-?\d+\.?\d*(?:e[+-]?\d+)?)"
 def read_section(path: Path, line: Line | None, format: str | None = None) -> Stored:
     """The values and nodes of a section or a cube."""
     file = open_traces(path, format)
+    if file.kind == "SEG-2":
+        raise ValueError(f"{path} is a field record in SEG-2; expected a model.")
     headers = traces.gathered([file], None)
     # Velocities in depth may be filed as depth-velocity pairs; timing traces are no columns.
     if (columns := ~np.isin(headers["trid"], range(4, 11))).any():

@@ -22,8 +22,8 @@ BINARY = {"hslen": 3237, "hcorr": 3249, "bgrcv": 3251, "rcvm": 3253, "polyt": 32
 """The fields of the binary header that count as if each trace had them, and their bytes."""
 
 _FIELDS = {
-    "i4": "fldr tracf offset gelev selev sdepth gdel sdel swdep gwdep sx sy gx gy cdpx cdpy iline "
-    "xline tdcm",
+    "i4": "fldr tracf ep offset gelev selev sdepth gdel sdel swdep gwdep sx sy gx gy cdpx cdpy "
+    "iline xline tdcm",
     "i2": "trid nvs nhs duse scalel scalco counit tstat laga lagb delrt mute gain igc igi corr "
     "sfe slen nofilf lcf hcf trwf trunit tdcp tdunit sctrh stype",
     "u2": "ns dt",
@@ -40,7 +40,8 @@ _SU |= {"d1": (181, "f4"), "f1": (185, "f4"), "d2": (189, "f4"), "f2": (193, "f4
 _LENGTHS = "gelev gdepth selev sdepth gdel sdel swdep gwdep sx sy gx gy offset"
 _EXTENSION = {name: (33 + 8 * index, "f8") for index, name in enumerate(_LENGTHS.split())}
 _EXTENSION |= {"fldr": (17, "i8"), "dt": (145, "f8"), "cdpx": (161, "f8"), "cdpy": (169, "f8")}
-_NAMES = (*_STANDARD | _SU | _EXTENSION, *BINARY, "survey")
+NAMES = (*_STANDARD | _SU | _EXTENSION, *BINARY, "survey", "gp")
+"""Of all headers. gp, the number of the receiver's station, has no bytes in the standard."""
 
 Headers = dict[str, np.ndarray]
 """Raw header values by their Seismic Unix names, each (trace,)."""
@@ -117,7 +118,7 @@ class TraceFile:
         places = (_SU if self.kind == "SU" else _STANDARD) | moved
         extension = {name: place for name, place in _EXTENSION.items() if name not in moved}
         stated = {name: value for name, value in self.binary.items() if name not in moved}
-        columns = {name: np.zeros(len(self)) for name in (*_NAMES, "own")}
+        columns = {name: np.zeros(len(self)) for name in (*NAMES, "own")}
         for name in stated.keys() & columns.keys():
             columns[name] += stated[name]
         for first in range(0, len(self), 65536):
@@ -228,8 +229,8 @@ def stamp(path: Path) -> tuple[int, int]:
 def _place(name: str, place: Any) -> Place:
     """The first byte and the type of an overridden header; byte 0 if it is to be ignored."""
     known = _SU | _STANDARD
-    if name not in _NAMES:
-        raise ValueError(f"headers names {name!r}; expected one of {', '.join(_NAMES)}.")
+    if name not in NAMES:
+        raise ValueError(f"headers names {name!r}; expected one of {', '.join(NAMES)}.")
     match place:
         case None | 0:
             return 0, ""

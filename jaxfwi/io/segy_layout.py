@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from . import seg2
 from .paths import head
 from .sample_format import checked
 from .segy import BINARY, DEAD, FORMATS, SIGNATURE, TraceFile, stamp
@@ -22,12 +23,14 @@ _STANZAS = r"\(\(\s*(SEG\s*:\s*(Layout|Trace Header Mapping|Location|Data Sample
 
 
 def open_traces(path: Path, format: str | None = None) -> TraceFile:
-    """The layout of a SEG-Y or SU file. `format` is that of `read_gathers`."""
+    """The layout of a SEG-Y, SU or SEG-2 file. `format` is that of `read_gathers`."""
+    if seg2.is_seg2(path):
+        return seg2.open_record(path, format)
     if (file := detect(path)) is None:
         raise ValueError(
             f"{path} is neither SEG-Y nor SU: its headers give no sample format and trace length "
             f"that fit its {path.stat().st_size:,} bytes, in either byte order. If it is SU, it is "
-            "truncated."
+            "truncated. Nor does it begin as SEG-2 does."
         )
     if not file.samples:
         raise ValueError(f"{path} gives 0 samples per trace in its binary and trace headers.")

@@ -99,7 +99,7 @@ class FieldShots:
         self.geometry  # noqa: B018 - it has given the warnings
         wavelet = self._stand_in() if wavelet is None else wavelet
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module=__name__ + "|jaxfwi.io.gathers")
+            warnings.filterwarnings("ignore", module=__name__ + "|jaxfwi.io.recording")
             return self.gathers.survey(
                 wavelet, ndim=self.ndim, surface=self.surface, buried=self.buried
             )
