@@ -1,6 +1,7 @@
 """Models and recorded lines to try things on, and what a synthetic experiment needs around them."""
 
 from .benchmarks import marmousi, marmousi2, marmousi2_target, salt
+from .fontaines import fontaines
 from .generated import faulted, gas_field
 from .lines import RecordedLine, clemson
 from .measurements import add_noise, log_well
@@ -11,6 +12,7 @@ __all__ = [
     "add_noise",
     "clemson",
     "faulted",
+    "fontaines",
     "gas_field",
     "log_well",
     "marmousi",

@@ -11,6 +11,7 @@ import numpy as np
 from .columns import parse_columns
 from .geometry import Geometry
 from .paths import PathLike
+from .seg2 import in_own_words
 from .segy import Headers, TraceFile, alive
 from .tables import Table, has_columns, parse_table
 from .text import read_text
@@ -198,6 +199,7 @@ def _rows(
         if table.names is not None and (len(found) != count or stated or table.recorded):
             what, names = max(keys, key=lambda key: (matches[key[0]] >= 0).sum())
             trace = int((live & (matches[what] < 0)).argmax())
+            what = in_own_words(what) if files[0].kind == "SEG-2" else what
             raise ValueError(
                 f"{path} has no row for {what} {_shown(names[trace])} of "
                 f"{files[headers['file'][trace]].path.name}. Add it, or match rows by a column "

@@ -89,7 +89,7 @@ def test_the_files_of_two_makers_that_ship_with_obspy(tmp_path, obspy):
     assert (gathers.dt, gathers.t0, positions(gathers)) == (125e-6, -0.01, ([1000], [1004]))
 
 
-def test_the_fontaines_line_as_recorded(models, obspy):
+def test_the_fontaines_line_as_recorded(public_data, obspy):
     line = fwi.datasets.fontaines()
     gathers = read(line.shots[0].parent, component="z", source_component="z")
     assert (gathers.shape, gathers.dt, gathers.t0) == ((31, 60, 4096), 0.00025, -0.2)
@@ -258,7 +258,7 @@ def test_tables_of_stations_as_people_keep_them(line, table):
     [
         (
             "1 0 0 0\n3 6 0 0\n",
-            "no row for SOURCE_STATION_NUMBER 2 of r7.sg2|no row for shot point",
+            "no row for SOURCE_STATION_NUMBER 2 of r7.sg2",
         ),
         ("1 0 0 0\n2 6 0 0\n1 3 0 0\n", "line 3 gives 1 another position than line 1"),
         ("1 0 100\n2 6 101\n", "could mean several things"),
@@ -274,7 +274,7 @@ def test_tables_that_leave_a_position_open_are_refused(line, table, cause):
 def test_z_is_downwards_only_in_a_geo_file(line):
     for name, z in (("shots.geo", 12), ("shots.txt", 8)):
         (line / name).write_text("1 0 0 2\n2 6 0 2\n")
+        gathers = read(line, sources=line / name, datum=10, receiver_z=0)
         with pytest.warns(UserWarning, match="downwards|as the elevation"):
-            gathers = read(line, sources=line / name, datum=10, receiver_z=0)
             assert gathers.positions()[0].z.tolist() == [z, z]
     assert positions(read(line, sources=False))[0] == [4, 4]

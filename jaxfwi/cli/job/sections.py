@@ -25,6 +25,7 @@ _Decimal = Literal[".", ","] | None
 _Component = Literal["p", "x", "y", "z"]
 _Format = Literal["ibm", "ieee", "int32", "swapped"] | None
 _Positive = Literal["up", "down"] | None
+_TableOfStations = Annotated[Any, by_shape(bool=Literal[False], other=File)]
 _Curves = Annotated[Any, by_shape(list=list[str], other=str)]
 
 
@@ -48,6 +49,8 @@ class Data(Table):
     t0: float | None = None
     headers: dict[str, Any] | None = None
     geometry: File | None = None
+    sources: _TableOfStations = None
+    receivers: _TableOfStations = None
     unit: str | None = None
     datum: float | None = None
     source_z: float | None = None
