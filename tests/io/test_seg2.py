@@ -89,7 +89,8 @@ def test_the_files_of_two_makers_that_ship_with_obspy(tmp_path, obspy):
     assert (gathers.dt, gathers.t0, positions(gathers)) == (125e-6, -0.01, ([1000], [1004]))
 
 
-def test_the_fontaines_line_as_recorded(public_data, obspy):
+def test_the_fontaines_line_as_recorded(public_data, obspy, monkeypatch):
+    monkeypatch.setenv("JAXFWI_DATA", str(public_data))
     line = fwi.datasets.fontaines()
     gathers = read(line.shots[0].parent, component="z", source_component="z")
     assert (gathers.shape, gathers.dt, gathers.t0) == ((31, 60, 4096), 0.00025, -0.2)
