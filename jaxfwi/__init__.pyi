@@ -1,4 +1,5 @@
 from . import checks as checks
+from . import constraints as constraints
 from . import datasets as datasets
 from . import imaging as imaging
 from . import io as io

@@ -12,8 +12,9 @@ import numpy as np
 from ..misfits.projection import Projection
 from ..model import Model, first_field
 from ..optimize import LBFGS, Status
+from ..optimize.projected import Projected
 from ..optimize.vectors import flatten
-from . import fingerprints, illumination
+from . import fingerprints, illumination, nonsmooth
 from .data_term import DataTerm
 from .method import Iterate
 from .models import as_model, on_each_field
@@ -86,11 +87,13 @@ class Descent:
         self.validation = validation
         self.stage, self.first, self.misfit = stage, first, weighted_misfit(stage)
         self.objective = Objective(data, penalties, lower)
+        constraints = () if stage.constraints is ... else stage.constraints
+        self.nonsmooth = nonsmooth.joint(data.solver, constraints, penalties, bounds)
         self.unsmoothed = on_each_field(data.solver, stage.preconditioner, lower)
         self.preconditioner = smoothed(self.unsmoothed, stage, data.solver)
         self.restart, self.given = restart, optimizer
         self.optimizer = self._steps(self.preconditioner)
-        self.scaled: LBFGS | OptaxSteps | None = None
+        self.scaled: LBFGS | Projected | OptaxSteps | None = None
 
     def init(self, model: Model) -> DescentState:
         """See `Method`."""
@@ -113,6 +116,8 @@ class Descent:
         if self.stage.start is not None:
             given = as_model(data.solver, self.stage.start, "stage's start")
             model = jax.tree.map(np.clip, given, *self.bounds)
+        if self.nonsmooth:
+            model = self.nonsmooth.nearest(model)
         values, gradients, traces = self.objective.first(model)
         if first:
             warn_of_skipping(data, model)
@@ -186,11 +191,12 @@ class Descent:
             "relative": str(bool(self.stage.relative)),
             "smoothing": fingerprints.rounded(self.stage.smoothing),
             "preconditioner": fingerprints.of_operator(self.unsmoothed, model),
-            "optimizer": fingerprints.of_optimizer(self.optimizer, model),
+            "optimizer": fingerprints.of_optimizer(self._smooth_steps(self.preconditioner), model),
             "on_weight_change": str(self.restart),
             "list of penalties": repr(list(penalties)),
             "schedules across stages": repr(list(self.weighting.lasting(self.weighting.init()))),
         }
+        found |= nonsmooth.fingerprint(self.nonsmooth, model)
         found["stage's start"] = "none"
         if self.stage.start is not None:
             given = as_model(objective.solver, self.stage.start, "stage's start")
@@ -215,7 +221,15 @@ class Descent:
             return Watch(value, value, 0, _point(optimizer))
         return watch._replace(latest=value, since=watch.since + 1)
 
-    def _steps(self, preconditioner: Callable | None) -> LBFGS | OptaxSteps:
+    def _steps(self, preconditioner: Callable | None) -> LBFGS | Projected | OptaxSteps:
+        steps = self._smooth_steps(preconditioner)
+        if self.nonsmooth is None:
+            return steps
+        if isinstance(steps, LBFGS):
+            return Projected(steps, self.nonsmooth)
+        return OptaxSteps(self.given, self.bounds, preconditioner, self.nonsmooth)
+
+    def _smooth_steps(self, preconditioner: Callable | None) -> LBFGS | OptaxSteps:
         if isinstance(self.given, LBFGS):
             return replace(self.given, bounds=self.bounds, preconditioner=preconditioner)
         return OptaxSteps(self.given, self.bounds, preconditioner)

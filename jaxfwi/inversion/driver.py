@@ -8,6 +8,7 @@ from os import PathLike
 from typing import Any, Literal
 
 from .. import shots
+from ..constraints.joint import Projection
 from ..misfits import Misfit, Weight, least_squares
 from ..model import Model
 from ..optimize import LBFGS, lbfgs
@@ -37,6 +38,7 @@ def invert(
     start: Model,
     *,
     penalties: Mapping[str, Penalty] | None = None,
+    constraints: Sequence[Projection] | None = None,
     bounds: Bounds = None,
     fixed: Fixed = None,
     iterations: int | None = None,
@@ -65,6 +67,8 @@ def invert(
         start: The solver's first parameter, such as velocity, or a dict of those to invert for.
             Cells above the solver's `surface` are never read or changed, and may hold NaN.
         penalties: Name -> `Penalty`.
+        constraints: Projections, `model -> model`, in JAX or NumPy: see `constraints`. The start
+            is projected, and every later model satisfies all of them and the bounds.
         bounds: (lower, upper) of the first parameter, each a number, an array or None; or a dict
             of such pairs. The default runs from half the slowest cell to `max_velocity`.
         fixed: True in the cells that must keep their value; or a dict of such masks by field.
@@ -94,7 +98,7 @@ def invert(
             stops the run by returning True.
         progress: False is silent.
 
-    Ctrl-C returns the best model so far.
+    Ctrl-C returns the best model so far. An error on the way carries it, as `error.result`.
     """
     if on_weight_change not in ("reweight", "restart"):
         raise ValueError(
@@ -111,6 +115,7 @@ def invert(
         weights=weights,
         misfit=misfit,
         penalties=penalties,
+        constraints=() if constraints is None else constraints,
         preconditioner=preconditioner,
         estimate_source=estimate_source,
         tolerance=tolerance,

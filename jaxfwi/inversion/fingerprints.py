@@ -142,11 +142,16 @@ def sketches(tree: Any) -> list[list[float]]:
 
 
 def of_function(function: Callable | None, model: Model) -> Any:
-    """What a function gives for the model with 5 % of noise."""
+    """What a function gives for the `probe`."""
     if function is None:
         return "none"
+    return sketches(Shared(function)(probe(model)))
+
+
+def probe(model: Model) -> Model:
+    """The model with 5 % of noise."""
     x = flatten(model)
-    return sketches(Shared(function)(unflatten(x * (1 + 0.05 * _noise(x.shape, 0)), model)))
+    return unflatten(x * (1 + 0.05 * _noise(x.shape, 0)), model)
 
 
 def of_operator(operator: Callable | None, like: Model) -> Any:

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -93,6 +93,9 @@ def run(
             if loop.best and loop.now.stages:  # Otherwise this call has added nothing.
                 loop.finish("interrupted")
             result = replace(loop.best_result(), status="interrupted")
+        except Exception as error:
+            loop.salvage(error)
+            raise
         show(result)
     return result
 
@@ -173,6 +176,19 @@ class _Loop:
         if status != "interrupted" and not result.scores:
             result = replace(result, scores=self._scores(result))
         self._save(self.now._replace(result=replace(result, status=status)))
+
+    def salvage(self, error: Exception) -> None:
+        """Keep the run so far with an error that ends it, if this call has added to it."""
+        if self.best and self.now.stages:
+            vars(error)["result"] = self.now.result
+            where = f", and in {self.folder}" if self.folder else ""
+            error.add_note(
+                f"The run up to iteration {self.now.result.iterations} is kept in this error's "
+                f"`result`{where}."
+            )
+            if self.folder:
+                with suppress(OSError):  # That may be the error.
+                    export(self.folder, self.now.result)
 
     def best_result(self) -> Result:
         """The result, with the model of this stage that is lowest under the latest weights."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..model import Model
 from ..optimize import Status
+from ..optimize.projected import Nonsmooth
 from ..optimize.vectors import combine, dot, flatten, movable, unflatten
 
 
@@ -29,12 +30,19 @@ class OptaxState(NamedTuple):
 class OptaxSteps:
     """Steps m ← clip(m + S u), where optax turns S′g into u.
 
+    With a non-smooth part, its proximal operator takes the place of the clip, with the step length
+    |S u| / |g| that plain gradient descent would have had.
+
     The objective is divided by the largest entry of its first S′g, so that a learning rate, an
     epsilon and the square of a float32 gradient mean the same whatever the gain of the data.
     """
 
     def __init__(
-        self, optimizer: Any, bounds: tuple[Model, Model], preconditioner: Callable | None
+        self,
+        optimizer: Any,
+        bounds: tuple[Model, Model],
+        preconditioner: Callable | None,
+        nonsmooth: Nonsmooth | None = None,
     ) -> None:
         import optax  # A second of importing, which the default optimiser does without.
 
@@ -47,6 +55,7 @@ class OptaxSteps:
             )
         self.optimizer = optax.with_extra_args_support(optimizer)
         self.lower, self.upper = map(flatten, bounds)
+        self.nonsmooth = nonsmooth
         self.preconditioned = preconditioner is not None
         operator = preconditioner or (lambda model: model)
         self.forward = jax.jit(operator)
@@ -79,9 +88,11 @@ class OptaxSteps:
         def visit(variables: Model) -> tuple[Model, np.ndarray, Model]:
             step = flatten(self.forward(unflatten(flatten(variables) - origin, params)))
             model = unflatten(np.clip(x + step, self.lower, self.upper), params)
+            finite = np.isfinite(step).all()
+            if self.nonsmooth and finite and step.any():
+                model = self._allowed(self.nonsmooth, params, step, grad, weights)
             key = flatten(model).tobytes()
             if key not in seen:
-                finite = np.isfinite(step).all()
                 seen[key] = model, *(value_and_grad_fn(model) if finite else (value * np.nan, grad))
             return seen[key]
 
@@ -117,6 +128,20 @@ class OptaxSteps:
         evaluations = state.evaluations + len(seen) - 1
         moved = int(Status.MOVED)
         return None, OptaxState(model, value, grad, inner, variables, unit, evaluations, moved)
+
+    def _allowed(
+        self, nonsmooth: Nonsmooth, model: Model, step: np.ndarray, grad: Model, weights: np.ndarray
+    ) -> Model:
+        """The model after the step, or as much of it as can be brought back into the set."""
+        free, memory = self.lower < self.upper, nonsmooth.init(model)
+        g, step = combine(weights, flatten(grad, weights.shape)) * free, step * free
+        length = (dot(step, step) / dot(g, g)) ** 0.5
+        for share in (1, 1 / 4, 1 / 16):
+            stepped = unflatten(flatten(model) + share * step, model)
+            found = nonsmooth.prox(stepped, share * length, weights, memory)[0]
+            if found is not None:
+                return found
+        return model
 
     def _inner(self, variables: Model) -> Any:
         import optax

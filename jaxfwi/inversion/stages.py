@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import partial
 from numbers import Real
+from types import EllipsisType
 from typing import Any
 
 import jax
@@ -22,6 +23,7 @@ _REBUILT = (
     "weights",
     "misfit",
     "penalties",
+    "constraints",
     "preconditioner",
     "start",
     "reference",
@@ -55,6 +57,7 @@ class Stage:
         misfit: `(predicted, observed, shot) -> scalar`.
         penalties: Name -> `Penalty`. Ratios and schedules start afresh with the stage, unless
             the schedule is `schedules.across_stages`.
+        constraints: Projections, `model -> model`. The stage begins by projecting its model.
         preconditioner: A linear `array -> array`, or None for none.
         estimate_source: "all" estimates one wavelet for all shots as the stage starts, "each" one
             for each shot. With None the wavelet of the stage before is kept.
@@ -67,8 +70,8 @@ class Stage:
         reference: The model that `regularization` holds to. By default the stage's `start` if it
             has one, and otherwise the run's.
         rebuild: `(solver, model) -> dict`, called with the model that the stage starts from. It
-            returns any of band, weights, misfit, penalties, preconditioner, start and reference
-            to use, and as choices a dict to add to `Result.choices`.
+            returns any of band, weights, misfit, penalties, constraints, preconditioner, start and
+            reference to use, and as choices a dict to add to `Result.choices`.
     """
 
     iterations: int | None = None
@@ -85,6 +88,7 @@ class Stage:
     weights: Any = ...
     misfit: Any = ...
     penalties: Any = ...
+    constraints: Sequence[Callable[[Model], Model]] | EllipsisType = ...
     preconditioner: Any = ...
     estimate_source: Any = ...
     tolerance: Any = ...

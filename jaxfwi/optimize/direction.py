@@ -27,21 +27,36 @@ def two_loop(
     Returns:
         The direction and γ.
     """
-    keep = free.astype(np.float64)
-    q = gradient * keep
-    used = []
+    product, scale = inverse_hessian(pairs, free, metric, scale)
+    return -product(gradient), scale
+
+
+def inverse_hessian(
+    pairs: Iterable[tuple[np.ndarray, np.ndarray]],
+    free: np.ndarray,
+    metric: Callable[[np.ndarray], np.ndarray],
+    scale: float,
+) -> tuple[Callable[[np.ndarray], np.ndarray], float]:
+    """The product with the H of `two_loop`, and γ."""
+    keep, used = free.astype(np.float64), []
     for step, change in pairs:
         s, y = step * keep, change * keep
         curvature = dot(s, y)
         if curvature > 1e-10 * np.sqrt(dot(s, s)) * np.sqrt(dot(y, y)):
-            share = dot(s, q) / curvature
-            q -= share * y
-            used.append((s, y, curvature, share))
+            used.append((s, y, curvature))
     if used:
-        _, y, curvature, _ = used[0]
+        _, y, curvature = used[0]
         length = dot(y, metric(y))
         scale = curvature / length if length > 0 else scale
-    r = (scale or 1.0) * keep * metric(q)
-    for s, y, curvature, share in reversed(used):
-        r += (share - dot(y, r) / curvature) * s
-    return -r, scale
+
+    def product(vector: np.ndarray) -> np.ndarray:
+        q, shares = vector * keep, []
+        for s, y, curvature in used:
+            shares.append(dot(s, q) / curvature)
+            q -= shares[-1] * y
+        r = (scale or 1.0) * keep * metric(q)
+        for (s, y, curvature), share in zip(used[::-1], shares[::-1], strict=True):
+            r += (share - dot(y, r) / curvature) * s
+        return r
+
+    return product, scale

@@ -175,7 +175,7 @@ class LBFGS:
                 two_loop,
                 pairs=[(s, combine(weights, y)) for s, y in past if s.any()],
                 free=free,
-                metric=lambda v: self._metric(v, params),
+                metric=lambda v: self.metric(v, params),
                 scale=float(state.scale),
             )
             direction, scale = solve(inverse, g, free) if solve else inverse(g)
@@ -196,7 +196,7 @@ class LBFGS:
                 found, scale = search(state)
             status = Status.MOVED if found else Status.STALLED
         if found:
-            state = _remember(state, found.point, x, terms)._replace(scale=np.float64(scale))
+            state = remember(state, found.point, x, terms)._replace(scale=np.float64(scale))
         state = state._replace(evaluations=state.evaluations + calls, status=np.int64(status))
         return _updates(params, state.params, lower, upper), state
 
@@ -206,7 +206,8 @@ class LBFGS:
         return float(self.first_step * np.abs(x).max() / longest or abs(to_zero) or 1 / longest)
 
     @cached_property
-    def _metric(self) -> Callable[[np.ndarray, Tree], np.ndarray]:
+    def metric(self) -> Callable[[np.ndarray, Tree], np.ndarray]:
+        """S S′, as a function of a vector and the pytree that it stands for."""
         return gram(self.preconditioner) if self.preconditioner else lambda vector, _: vector
 
 
@@ -225,7 +226,8 @@ def _check_start(x: np.ndarray, f: float, g: np.ndarray, lower: Any, upper: Any)
         )
 
 
-def _remember(state: LBFGSState, point: tuple, x: np.ndarray, terms: np.ndarray) -> LBFGSState:
+def remember(state: LBFGSState, point: tuple, x: np.ndarray, terms: np.ndarray) -> LBFGSState:
+    """The state at `point`, (params, value, grad), after a step from x and its gradients."""
     params, value, grad = point
     dtype = state.steps[0].dtype
     step = (flatten(params) - x).astype(dtype)

@@ -1,0 +1,10 @@
+"""Constraints: projections `model -> model`, for `invert(constraints=[...])`.
+
+Given a dict of fields, each acts on the first wave speed; `on` aims it elsewhere.
+"""
+
+from .cells import ratio
+from .intersection import intersection, on
+from .variation import one_sided_variation, slopes, total_variation
+
+__all__ = ["intersection", "on", "one_sided_variation", "ratio", "slopes", "total_variation"]

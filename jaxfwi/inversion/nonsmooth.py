@@ -1,0 +1,61 @@
+"""A stage's constraints and proximal terms, as its optimiser sees them."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import jax
+import numpy as np
+
+from ..constraints.checked import Fault, called
+from ..constraints.convex import Convex
+from ..constraints.intersection import labelled
+from ..constraints.joint import Joint, Projection
+from ..model import Model
+from ..wave import Solver
+from . import fingerprints
+from .models import grounded
+from .weighting import Penalty
+
+
+def joint(
+    solver: Solver,
+    constraints: Sequence[Projection],
+    penalties: Mapping[str, Penalty],
+    bounds: tuple[Model, Model],
+) -> Joint | None:
+    """All that is not smooth, kept out of the air; None if there are only the bounds."""
+    members = {label: in_ground(solver, label, f) for label, f in labelled(constraints).items()}
+    return Joint(members, bounds, [None] * (1 + len(penalties))) if members else None
+
+
+def in_ground(solver: Solver, label: str, function: Callable[..., Model] | Convex) -> Callable:
+    """A function from model to model that neither sees nor changes the air."""
+    if solver.surface is None:
+        return function  # type: ignore[return-value]
+    if isinstance(function, Convex):
+        return function.below(solver.air)  # type: ignore[return-value]
+
+    def apply(model: Model, *more: float) -> Model:
+        found = called(label, function, grounded(solver, model), *more)
+        return jax.tree.map(lambda old, new: np.where(solver.air, old, new), model, found)
+
+    return apply
+
+
+def fingerprint(nonsmooth: Joint | None, model: Model) -> fingerprints.Fingerprint:
+    """Ours are known by their settings, and others by what they do to a probe."""
+    members = nonsmooth.constraints if nonsmooth else {}
+    found: fingerprints.Fingerprint = {"number of constraints": str(len(members))}
+    for number, (label, function) in enumerate(members.items(), 1):
+        found[f"constraint {number}"] = of_operator(label, function, model)
+    return found
+
+
+def of_operator(label: str, function: Callable | Convex, model: Model, *more: float) -> object:
+    """The fingerprint of a projection or a proximal operator."""
+    if isinstance(function, Convex):
+        keys = sorted(model) if isinstance(model, Mapping) else [None]
+        return fingerprints.sketches([function.make(function.air), keys.index(function.key(model))])
+    try:
+        return fingerprints.sketches(called(label, function, fingerprints.probe(model), *more))
+    except Fault:  # The probe is rougher than any model that the run may meet.
+        return "fails"
