@@ -1,1 +1,2 @@
+from .eikonal import first_arrivals as first_arrivals
 from .picks import Picks as Picks

@@ -40,12 +40,12 @@ def widths() -> list[int]:
     return [bits for bits in (PORTABLE, 256, 512) if bits <= widest and _path(bits).exists()]
 
 
-def target(double: bool) -> str:
+def target(double: bool, entry: str = "advance") -> str:
     """The name under which XLA knows the best kernel. JAXFWI_VECTOR_BITS caps its width."""
     if double:
-        return _register("_double")
+        return _register("_double", entry)
     cap = max(int(os.environ.get("JAXFWI_VECTOR_BITS", 512)), PORTABLE)
-    return _register(max(bits for bits in widths() if bits <= cap))
+    return _register(max(bits for bits in widths() if bits <= cap), entry)
 
 
 @cache
@@ -64,9 +64,9 @@ def _library(variant: int | str) -> ctypes.CDLL:
 
 
 @cache
-def _register(variant: int | str) -> str:
-    name = f"jaxfwi_advance_{variant}"
-    jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(_library(variant).jaxfwi_advance))
+def _register(variant: int | str, entry: str) -> str:
+    name = f"jaxfwi_{entry}_{variant}"
+    jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(_library(variant)[f"jaxfwi_{entry}"]))
     return name
 
 
