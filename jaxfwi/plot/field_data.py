@@ -20,6 +20,7 @@ from .traces import receiver_axis, traces_of
 
 # Okabe and Ito's colours, and a shape as well.
 _STYLES = {
+    "misplaced": ("#332288", "P"),
     "reversed": ("#0072B2", "v"),
     "dead": ("#000000", "s"),
     "clipped": ("#E69F00", "^"),

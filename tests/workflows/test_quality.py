@@ -280,3 +280,35 @@ def test_shots_are_read_one_at_a_time_and_let_go():
 
     quality_control(survey, Shots())
     assert len(data) <= len(handed) <= 4 * len(data)
+
+
+@pytest.mark.parametrize("error", [-4.0, 20.0])
+def test_a_shot_with_the_position_of_another_is_left_out_and_not_shifted(error):
+    survey, data = line()
+    x = SOURCES.x + error * (np.arange(len(SOURCES)) == 3)
+    quality = quality_control(survey.replace(sources=fwi.points(x=x, z=0)), noisy(data, 0.05))
+    assert found(quality) == {("misplaced", 3, None, "left out")}
+    assert f"x {SOURCES.x[3]:.1f}" in quality.findings[0].evidence
+
+
+def test_misplaced_shots_are_only_listed_if_all_are():
+    survey, data = line()
+    quality = quality_control(survey.replace(sources=fwi.points(x=SOURCES.x - 6, z=0)), data)
+    assert {each.action for each in quality.findings if each.kind == "misplaced"} == {"listed"}
+
+
+def test_the_faults_of_the_fontaines_line(public_data, monkeypatch):
+    monkeypatch.setenv("JAXFWI_DATA", str(public_data))
+    gathers = fwi.io.read_gathers(fwi.datasets.fontaines().shots, component="z")
+    with pytest.warns(UserWarning, match="misnumbered|vertical force"):
+        survey = gathers.survey([1.0])
+    findings = quality_control(survey, gathers).findings
+    whole = {gathers.records[f.shot]: (f.kind, f.shift) for f in findings if f.channel is None}
+    assert whole.pop(23) == ("misplaced", 0)
+    # When the geophone beside the hammer first moves.
+    late = {record: shift for record, (_, shift) in whole.items()}
+    assert late == pytest.approx({6: 0.070, 8: 0.071, 9: 0.062, 25: 0.068}, abs=0.001)
+    clipped = {(f.shot, f.channel - 1) for f in findings if f.kind == "clipped"}
+    peaks = np.abs(np.stack(list(gathers))).max(axis=2)
+    assert set(zip(*np.nonzero(peaks > 0.052), strict=True)) <= clipped
+    assert min(peaks[each] for each in clipped) > 0.045

@@ -229,7 +229,7 @@ class Well(Table):
 
 
 _Channels = Annotated[list[Annotated[Any, by_shape(list=list[int], other=int)]], ONE_OR_MORE] | None
-_Kind = Literal["reversed", "dead", "clipped", "noisy", "trigger"]
+_Kind = Literal["reversed", "dead", "clipped", "noisy", "trigger", "misplaced"]
 
 
 class Quality(Table):

@@ -11,6 +11,7 @@ from . import polarity
 from .band import Band, band_of
 from .channels import channels_of, slots, spread_of
 from .findings import Finding, Quality, Shots
+from .positions import Apex, apex
 from .rulings import Listed, Places, rulings
 from .traces import Inspection, inspect
 from .triggers import triggers
@@ -32,7 +33,7 @@ def quality_control(
     shift: Mapping[int, float] | Mapping[str, float] | None = None,
     ignore: Iterable[str] = (),
 ) -> Quality:
-    """Find reversed, dead, clipped and noisy channels and traces, and shots with a shifted trigger.
+    """Find reversed, dead, clipped and noisy traces, shifted triggers and misplaced shots.
 
     It needs no model and no wavelet, and reads one shot at a time. Clear findings are acted on in
     the result's `observed`; doubtful ones are only listed.
@@ -65,6 +66,7 @@ class _Search:
         self.survey, self.observed, self.trusted, self.places = survey, observed, trusted, places
         self.channels = places.channels
         self.inspections: dict[int, Inspection] = {}
+        self.apexes: dict[int, Apex | None] = {}
         self.signs = [np.ones(len(spread), np.int8) for spread in survey.receivers]
 
     def findings(self) -> list[Finding]:
@@ -77,10 +79,14 @@ class _Search:
         band = band_of((self.read(shot)[0] for shot in sample), samples)
         usual = polarity.usual_coherence(self.pairs(shot, band, True) for shot in sample)
         votes = [polarity.votes_of(self.pairs(s, band), usual) for s in range(len(self.survey))]
-        found = [*self.reversed(votes), *self.faulty()]
+        found = [*self.reversed(votes), *self.faulty(), *self.misplaced()]
+        # A shot in the wrong place also looks late.
+        astray = {each.shot for each in found if each.kind == "misplaced" and each.clear}
+        trusted = [shot for shot in self.trusted if shot not in astray]
         return found + [
             self.places.finding("trigger", (shot, None), evidence, clear, late)
-            for shot, late, evidence, clear in triggers(self.survey, self.tidy, band, self.trusted)
+            for shot, late, evidence, clear in triggers(self.survey, self.tidy, band, trusted)
+            if shot not in astray
         ]
 
     def read(self, shot: int) -> tuple[np.ndarray, np.ndarray]:
@@ -92,6 +98,7 @@ class _Search:
         (traces, live), spread = self.read(shot), spread_of(self.survey, shot)
         if shot not in self.inspections:
             self.inspections[shot] = inspect(traces, live, spread, band.edges)
+            self.apexes[shot] = apex(traces, self.inspections[shot].usable, spread, band)
         return polarity.pairs_of(traces, self.inspections[shot].usable, spread, band.edges, wide)
 
     def tidy(self, shot: int) -> tuple[np.ndarray, np.ndarray]:
@@ -164,6 +171,18 @@ class _Search:
                 channel = int(self.channels[shot][row])
                 if channel not in whole or clear > whole[channel]:
                     yield self.places.finding(kind, (shot, channel), evidence, clear)
+
+    def misplaced(self) -> Iterator[Finding]:
+        """Shots whose waves begin elsewhere. If many do, it may be the receivers that are wrong."""
+        many = 3 * sum(self.apexes[shot] is not None for shot in self.trusted) > len(self.trusted)
+        for shot, found in sorted(self.apexes.items()):
+            if found:
+                evidence = (
+                    f"the waves begin at channel {self.channels[shot][found.row]}, x "
+                    f"{self.survey.receivers[shot].x[found.row]:.1f}, "
+                    f"{1e3 * found.lead * self.survey.dt:.2g} ms before they reach the source"
+                )
+                yield self.places.finding("misplaced", (shot, None), evidence, not many)
 
     def is_blank(self, shot: int) -> bool:
         faults = self.inspections[shot].faults.values()

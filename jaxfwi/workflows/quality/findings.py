@@ -14,7 +14,7 @@ from ...arrays import as_array
 from ...survey import Survey
 from ...wave import records
 
-KINDS = ("reversed", "dead", "clipped", "noisy", "trigger")
+KINDS = ("reversed", "dead", "clipped", "noisy", "trigger", "misplaced")
 """What can be found."""
 
 ACTIONS = {"reversed": "flipped", "trigger": "shifted"}
@@ -29,7 +29,8 @@ class Finding:
     """One fault of a channel, a trace or a shot.
 
     Attributes:
-        kind: "reversed", "dead", "clipped", "noisy" or "trigger"; "dropped" if given in `drop`.
+        kind: "reversed", "dead", "clipped", "noisy", "trigger" or "misplaced"; "dropped" if given
+            in `drop`.
         shot: Index of the shot, from 0; None for a channel in every shot.
         channel: Number of the channel, from 1; None for a whole shot.
         position: Of the receiver, or of a whole shot's source: (z, x) or (z, y, x), m.

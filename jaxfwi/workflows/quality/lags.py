@@ -18,7 +18,7 @@ class Gather:
         # Pressure if there is any, then the vertical: neither changes sign across the source.
         present = [each for each in (0, 3, 2, 1) if np.any(usable & (spread.components == each))]
         self.component = present[0] if present else -1
-        rows = np.flatnonzero(usable & (spread.components == self.component))
+        rows = self.rows = np.flatnonzero(usable & (spread.components == self.component))
         self.traces, self.spacing = traces[rows], spread.spacing
         self.positions, self.distances = spread.positions[rows], spread.distances[rows]
         self.samples, self.band = traces.shape[1], band
@@ -26,6 +26,11 @@ class Gather:
     def onsets(self) -> np.ndarray:
         """Distances and onsets in samples, (2, trace), of the traces nearest to the source."""
         rows = np.argsort(self.distances, kind="stable")[:_NEAR]
+        distances, index = np.unique(self.distances[rows].round(3), return_inverse=True)
+        return np.stack([distances, np.bincount(index, self.onsets_of(rows)) / np.bincount(index)])
+
+    def onsets_of(self, rows: np.ndarray) -> np.ndarray:
+        """The sample at which each of these traces begins to move."""
         traces = self.traces[rows] - np.median(self.traces[rows], axis=1, keepdims=True)
         size = np.abs(ndimage.gaussian_filter1d(traces, self.band.period / 25))
         size /= np.maximum(size.max(axis=1, keepdims=True), 1e-300)
@@ -36,8 +41,7 @@ class Gather:
             first = max(begin + int(np.argmax(trace[begin:] > level)), 1)
             rise = max(trace[first] - trace[first - 1], 1e-9)
             onsets.append(first - np.clip((trace[first] - level) / rise, 0, 1))
-        distances, index = np.unique(self.distances[rows].round(3), return_inverse=True)
-        return np.stack([distances, np.bincount(index, onsets) / np.bincount(index)])
+        return np.array(onsets)
 
     def at(self, position: np.ndarray) -> np.ndarray | None:
         """The spectrum recorded where another source stands, relative to this one."""
