@@ -8,6 +8,7 @@ from .. import misfits
 from ..misfits import Misfit, Weight, least_squares, optimal_transport
 from ..misfits.projection import Projection
 from ..model import Model
+from ..summary import Summary, columns, counted
 from ..wave import Solver
 from . import first_recipe, second_recipe, surface_waves
 from .checkpoint import Checkpoint
@@ -50,7 +51,7 @@ def auto_stages(
         weights: The inversion's data weights, through which the spectrum is measured.
         misfit: The inversion's misfit.
     """
-    return _made(RECIPE, solver, observed, start, weights, misfit)
+    return _Stages(_made(RECIPE, solver, observed, start, weights, misfit))
 
 
 def recipe_of(output: str | PathLike | None) -> int:
@@ -110,7 +111,23 @@ def _from_json(settings: Mapping[str, Any]) -> Stage:
 
 def describe_stages(stages: Sequence[Stage]) -> str:
     """A table of the stages' bands, grids, scaling, smoothing, regularisation and ends."""
-    rows = [("stage", "band", "cells", "scaling", "smoothing", "layering", "ends")]
+    return columns(_rows(stages))
+
+
+class _Stages(list[Stage]):
+    """A list that a notebook shows as the table of `describe_stages`."""
+
+    def __str__(self) -> str:
+        return describe_stages(self)
+
+    def _repr_html_(self) -> str:
+        return Summary(counted(len(self), "stage"), rows=_rows(self)).html()
+
+
+def _rows(stages: Sequence[Stage]) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, ...]] = [
+        ("stage", "band", "cells", "scaling", "smoothing", "layering", "ends")
+    ]
     for number, stage in enumerate(stages, 1):
         low, high = stage.band or (None, None)
         ends = [f"after {stage.iterations} iterations" if stage.iterations else "with its share"]
@@ -134,10 +151,4 @@ def describe_stages(stages: Sequence[Stage]) -> str:
                 ", ".join(ends),
             )
         )
-    return table(rows)
-
-
-def table(rows: Sequence[Sequence[str]]) -> str:
-    """Rows of text, in columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return rows

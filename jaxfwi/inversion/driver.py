@@ -42,6 +42,7 @@ def invert(
     bounds: Bounds = None,
     fixed: Fixed = None,
     iterations: int | None = None,
+    evaluations: float | None = None,
     misfit: Misfit = least_squares,
     weights: Sequence[Weight] = (),
     preconditioner: Any = None,
@@ -74,6 +75,9 @@ def invert(
         fixed: True in the cells that must keep their value; or a dict of such masks by field.
         iterations: At most this many, in all stages together. By default 100, or what the stages
             ask for.
+        evaluations: End with the iteration that reaches this cost, in gradients over all fitted
+            shots. Each stage may spend an equal share of what is left. `iterations` then has no
+            default.
         misfit: `(predicted, observed, shot) -> scalar`.
         weights: Data weights, `(traces, shot) -> traces`, applied to both sides of the misfit.
         preconditioner: The linear `array -> array` S of m = S p; or a dict of them by field.
@@ -82,7 +86,8 @@ def invert(
             "auto" chooses them from the data: see `auto_stages`.
         tolerance: A stage ends once five iterations change the objective by less than this
             fraction of it.
-        optimizer: `optimize.lbfgs(...)`, the default, or any optax optimiser.
+        optimizer: `optimize.lbfgs(...)`, the default; `optimize.newton(...)` or
+            `optimize.gauss_newton(...)`; or any optax optimiser.
         on_weight_change: Whether the optimiser keeps its memory when a schedule changes a weight.
         coupling: From the second stage on, give each receiver station a smooth filter of its own,
             estimated from the fitted shots as the stage starts.
@@ -95,7 +100,7 @@ def invert(
         choices: Anything that JSON can hold, to store with a new run as `Result.choices`.
         output: A folder that holds the run after every iteration. The same call resumes it.
         callback: Called with the `Result` so far, at the start and after each iteration. It
-            stops the run by returning True.
+            stops the run by returning True. If it has a method `close`, that gets the result.
         progress: False is silent.
 
     Ctrl-C returns the best model so far. An error on the way carries it, as `error.result`.
@@ -142,7 +147,7 @@ def invert(
     def method(solver: Solver, stage: Stage) -> Method:
         return descent(solver, stage, held.fitted, held.validation)
 
-    steps = plan(solver, stages, iterations, defaults)
+    steps = plan(solver, stages, iterations, defaults, evaluations)
     if not steps.stages[0].rebuild:
         method(solver, steps.stages[0])  # It checks the settings before anything is added to them.
     prior = wells if isinstance(wells, WellPrior) else WellPrior([] if wells is None else wells)

@@ -97,6 +97,8 @@ def run(
             loop.salvage(error)
             raise
         show(result)
+    if close := getattr(callback, "close", None):
+        close(result)
     return result
 
 
@@ -165,8 +167,8 @@ class _Loop:
                     yield self.now.result
             elif ending == "diverged" or index + 1 == len(self.plan.stages):
                 return self.finish(ending)
-            elif result.iterations >= self.plan.total:
-                return self.finish("iterations")
+            elif used_up := self.plan.used_up(result.history):
+                return self.finish(used_up)
             else:
                 method, state = self._begin(before.handed)
 
@@ -265,7 +267,7 @@ class _Loop:
         before: Model,
         iterate: Iterate,
         state: Any,
-        evaluations: int,
+        evaluations: float,
         row: bool = True,
     ) -> None:
         old, self.kept = now.result, iterate.kept

@@ -60,7 +60,8 @@ def describe(plan: Plan, result: Result) -> str:
     if not len(history["stage"]):
         return result.reason
     stage, seconds = history["stage"][-1], history["seconds"]
-    parts = [f"iteration {result.iterations}/{plan.total}"]
+    done, total = _spent(plan, result)
+    parts = [f"{'evaluation' if plan.budget else 'iteration'} {done:.0f}/{total:g}"]
     if len(plan.stages) > 1:
         parts.append(f"stage {stage + 1}/{len(plan.stages)}")
     data = history["data"][history["stage"] == stage]
@@ -69,14 +70,20 @@ def describe(plan: Plan, result: Result) -> str:
         cost = f"{result.evaluations:g} evaluations in {_clock(seconds[-1])}"
         parts.append(f"{cost}. {result.reason}")
     elif result.iterations:
-        pace = np.median(np.diff(seconds[-11:]))
-        parts.append(f"{_clock(pace * (plan.total - result.iterations))} left")
+        counts = history["evaluations" if plan.budget else "iteration"][-11:]
+        pace = np.median(np.diff(seconds[-11:])) / (np.diff(counts).mean() or 1)
+        parts.append(f"{_clock(pace * max(total - done, 0))} left")
     return ", ".join(parts)
+
+
+def _spent(plan: Plan, result: Result) -> tuple[float, float]:
+    return (result.evaluations, plan.budget) if plan.budget else (result.iterations, plan.total)
 
 
 def _bar(plan: Plan, result: Result) -> Table:
     row = Table.grid(padding=(0, 1))
-    row.add_row(ProgressBar(plan.total, result.iterations, width=16), Text(describe(plan, result)))
+    done, total = _spent(plan, result)
+    row.add_row(ProgressBar(total, done, width=16), Text(describe(plan, result)))
     return row
 
 

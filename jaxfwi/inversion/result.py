@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..grid import Grid
-from ..model import DENSITY, VELOCITY, Model, Parameter
+from ..model import DENSITY, VELOCITY, Model, Parameter, fields
 from ..posterior import Uncertainty
+from ..summary import Summary, counted
+from ..surface import air
 
 COLUMNS = ("iteration", "stage", "evaluations", "seconds", "objective", "data", "step")
 
 _REASONS = {
     "running": "The run has not finished. If it was killed, the same call resumes it.",
     "iterations": "The iterations are used up. Raise `iterations` to go on.",
+    "evaluations": "The evaluations are used up. Raise `evaluations` to go on.",
     "flat": (
         "The objective has stopped falling. Lower `tolerance` to go on; if the data are still "
         "poorly fitted, begin with a lower band or a better start."
@@ -106,6 +109,12 @@ class Result:
     scores: dict[str, Scores] = field(default_factory=dict, repr=False)
     choices: dict[str, Any] = field(default_factory=dict, repr=False)
 
+    def __str__(self) -> str:
+        return _summary(self).text()
+
+    def _repr_html_(self) -> str:
+        return _summary(self).html()
+
     @property
     def reason(self) -> str:
         """Why it stopped, and what to do about it."""
@@ -127,6 +136,30 @@ class Result:
         """Term name -> its weighted value in each row of the history; they sum to the objective."""
         weighted = {name: w * np.nan_to_num(self.history[name]) for name, w in self.weights.items()}
         return {"data": self.history["data"]} | weighted
+
+
+def _summary(result: Result) -> Summary:
+    history, ground = result.history, ~air(result.grid, result.surface)
+    units, facts = {each.name: each.unit for each in result.parameters}, {"status": result.reason}
+    for name, start in fields(result.start, result.parameters).items():
+        now = np.asarray(fields(result.model, result.parameters)[name], float)[ground]
+        change = np.sqrt(np.mean((now - start[ground]) ** 2))
+        span = f"{now.min():.4g} to {now.max():.4g} {units[name]}"
+        facts[name] = f"{span}, {change:.3g} RMS from the start"
+    for kind, scores in result.scores.items():
+        before, after = np.nanmean([scores.match_before, scores.match_after], axis=1)
+        facts[f"{kind} shots"] = f"match {before:.2f} at the start, {after:.2f} now"
+    rows = [["stage", "iterations", *(f"{name}: first, last" for name in result.terms)]]
+    for stage in np.unique(history["stage"]):
+        own = history["stage"] == stage
+        ends = [f"{term[own][0]:.3g}, {term[own][-1]:.3g}" for term in result.terms.values()]
+        rows.append([str(stage + 1), str(own[1:].sum()), *ends])
+    title = (
+        f"Inversion ({result.equation}) on {' x '.join(map(str, result.grid.shape))} nodes: "
+        f"{counted(result.iterations, 'iteration')}, {counted(result.evaluations, 'evaluation')}, "
+        f"{history['seconds'][-1:].sum():.1f} s"
+    )
+    return Summary(title, facts, rows)
 
 
 def empty_history() -> dict[str, np.ndarray]:

@@ -18,6 +18,7 @@ from ..preconditioners.ground import hanging
 from ..wave import Solver
 
 _FLAT_ROWS = 6
+_ENDLESS = 10**9
 _REBUILT = (
     "band",
     "weights",
@@ -97,6 +98,10 @@ class Stage:
     reference: Any = None
     rebuild: Callable[[Solver, Model], Mapping[str, Any]] | None = None
 
+    def __repr__(self) -> str:
+        given = [f.name for f in fields(self) if getattr(self, f.name) is not f.default]
+        return f"Stage({', '.join(f'{name}={_brief(getattr(self, name))}' for name in given)})"
+
     def __post_init__(self) -> None:
         _check_count(self.iterations, 1)
         if self.band is not None:
@@ -142,6 +147,14 @@ class Stage:
             )
         if self.tolerance is not ... and not 0 <= self.tolerance < 1:
             raise ValueError(f"tolerance is {self.tolerance}; expected a fraction such as 1e-4.")
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, Mapping):
+        return f"<{', '.join(map(str, value))}>"
+    if isinstance(value, np.ndarray) or callable(value):
+        return getattr(value, "__name__", f"<{type(value).__name__}>")
+    return f"[{', '.join(map(_brief, value))}]" if isinstance(value, list) else repr(value)
 
 
 def _is_length(value: object) -> bool:
@@ -199,10 +212,17 @@ def settings_of(stage: Stage, choices: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Plan:
-    """Stages with nothing left as `...`, and the most iterations that they may take in all."""
+    """Stages with nothing left as `...`, and the most iterations and evaluations for them all."""
 
     stages: tuple[Stage, ...]
     total: int
+    budget: float | None = None
+
+    def used_up(self, history: Mapping[str, np.ndarray]) -> str | None:
+        """The status with which the whole run ends after this history, or None to go on."""
+        if len(history["stage"]) > self.total:
+            return "iterations"
+        return "evaluations" if self.budget and history["evaluations"][-1] >= self.budget else None
 
     def ending(self, index: int, history: Mapping[str, np.ndarray]) -> str | None:
         """The status with which stage `index` ends after this history, or None to go on."""
@@ -212,6 +232,11 @@ class Plan:
             recent = history["objective"][-_FLAT_ROWS:]
             if np.ptp(recent) < stage.tolerance * abs(recent[-1]):
                 return "flat"
+        if self.budget:
+            spent = history["evaluations"]
+            before = spent[-1 - done] if index else 0
+            if spent[-1] - before >= (self.budget - before) / len(self.stages[index:]):
+                return "evaluations"
         left = self.total - (len(history["stage"]) - 1 - done)
         counts = [later.iterations for later in self.stages[index:]]
         quota = stage.iterations or math.ceil(
@@ -220,9 +245,19 @@ class Plan:
         return "iterations" if done >= min(quota, left) else None
 
 
-def plan(solver: Solver, stages: Any, iterations: int | None, defaults: Stage) -> Plan:
+def plan(
+    solver: Solver,
+    stages: Any,
+    iterations: int | None,
+    defaults: Stage,
+    evaluations: float | None = None,
+) -> Plan:
     """Fill in the stages from `defaults`. By default, those without a count share 100."""
     _check_count(iterations, 0)
+    if evaluations is not None:
+        if isinstance(evaluations, bool) or not _is_length(evaluations):
+            raise ValueError(f"evaluations is {evaluations!r}; expected a positive number.")
+        iterations = _ENDLESS if iterations is None else iterations
     stages = [Stage()] if stages is None else stages
     if not (isinstance(stages, Sequence) and stages and all(isinstance(s, Stage) for s in stages)):
         raise ValueError(f"stages is {stages!r}; expected 'auto' or a list of at least one Stage.")
@@ -238,8 +273,8 @@ def plan(solver: Solver, stages: Any, iterations: int | None, defaults: Stage) -
     counts = [stage.iterations for stage in filled]
     own = sum(filter(None, counts))
     if None not in counts:
-        return Plan(tuple(filled), own if iterations is None else min(own, iterations))
-    return Plan(tuple(filled), own + 100 if iterations is None else iterations)
+        return Plan(tuple(filled), own if iterations is None else min(own, iterations), evaluations)
+    return Plan(tuple(filled), own + 100 if iterations is None else iterations, evaluations)
 
 
 def iterations_in(index: int, history: Mapping[str, np.ndarray]) -> int:

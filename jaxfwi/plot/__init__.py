@@ -3,16 +3,22 @@
 from .field_data import quality, shot_match
 from .history import convergence
 from .logs import profiles
+from .running import Live, live
 from .sections import models
 from .shifts import cycle_skipping
 from .traces import fit, gathers, wavelet
+from .wavefield import Movie, movie
 
 __all__ = [
+    "Live",
+    "Movie",
     "convergence",
     "cycle_skipping",
     "fit",
     "gathers",
+    "live",
     "models",
+    "movie",
     "profiles",
     "quality",
     "shot_match",

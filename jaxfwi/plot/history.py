@@ -12,6 +12,8 @@ from ..arrays import as_array
 from ..inversion import Result
 from . import canvas
 
+History = Mapping[str, np.ndarray]
+
 _AGAINST = {"iteration": "Iteration", "evaluations": "Gradient evaluations", "seconds": "Time (s)"}
 _DASHES = ("-", "--", ":", "-.")
 
@@ -34,15 +36,16 @@ def convergence(runs: Any, *, against: str = "iteration") -> Figure:
     }
     if not all(map(_is_history, histories.values())):
         raise ValueError("Expected a Result, its history, or a mapping from labels to those.")
-    penalties = list(
-        dict.fromkeys(
-            term for each in histories.values() for term in each if f"{term}_weight" in each
-        )
-    )
+    weighted = bool(_penalties(histories))
+    figure = canvas.page(10 if weighted else 6, 4)
+    frames = figure.subplots(1, 1 + weighted, sharex=True, squeeze=False)[0]
+    draw_terms(list(frames), histories, against)
+    return figure
 
-    figure = canvas.page(10 if penalties else 6, 4)
-    frames = figure.subplots(1, 1 + bool(penalties), sharex=True, squeeze=False)[0]
-    lines, labels = [], []
+
+def draw_terms(frames: list[Axes], histories: Mapping[str, History], against: str) -> None:
+    """The terms in the first of the axes, and the weights in the second if there is one."""
+    penalties, lines, labels = _penalties(histories), [], []
     for number, (name, history) in enumerate(histories.items()):
         for index, term in enumerate(["data", *penalties, "validation"]):
             if term not in history:
@@ -54,7 +57,8 @@ def convergence(runs: Any, *, against: str = "iteration") -> Figure:
             if term in penalties:
                 weight = as_array(history[f"{term}_weight"], term, float)
                 values = weight * values
-                _curve(frames[1], history, against, weight / (weight.max(initial=0) or 1), style)
+                for axes in frames[1:]:
+                    _curve(axes, history, against, weight / (weight.max(initial=0) or 1), style)
             lines.append(_curve(frames[0], history, against, values, style))
             several = penalties or "validation" in history
             labels.append(f"{name}: {term}" if name and several else name or term)
@@ -63,7 +67,11 @@ def convergence(runs: Any, *, against: str = "iteration") -> Figure:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=against != "seconds"))
         axes.grid(alpha=0.3)
     canvas.legend(frames[0], lines, labels)
-    return figure
+
+
+def _penalties(histories: Mapping[str, History]) -> list[str]:
+    terms = (term for each in histories.values() for term in each if f"{term}_weight" in each)
+    return list(dict.fromkeys(terms))
 
 
 def _is_history(run: Any) -> bool:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ...summary import columns as table
 from ...well import Well
-from ..automatic import table
 from ..models import named
 from ..result import Result
 from .prior import Carried, Setting
