@@ -28,6 +28,7 @@ class Parameter:
         scale: `Stage(relative=True)` scales steps by the field to this power.
         speed: Whether it is a wave speed, which the solver's `max_velocity` then bounds.
         label: What figures call it, with its unit.
+        lowest: The least value that a cell may hold. None is anything above zero.
     """
 
     name: str
@@ -37,13 +38,22 @@ class Parameter:
     scale: float = 0.0
     speed: bool = False
     label: str = ""
+    lowest: float | None = None
 
 
 VELOCITY = Parameter("velocity", "m/s", (20.0, 2e4), -2.0, 0.0, True, "Velocity (m/s)")
 VS = Parameter("vs", "m/s", (20.0, 2e4), -2.0, 1.0, True, "Shear velocity (m/s)")
 DENSITY = Parameter("density", "kg/m3", (25.0, 2.5e4), label="Density (kg/m³)")
+VP = Parameter("vp", "m/s", (20.0, 2e4), -2.0, 1.0, True, "P-wave velocity (m/s)")
+EPSILON = Parameter("epsilon", "1", (-0.45, 5.0), label="Thomsen's ε", lowest=-0.45)
+DELTA = Parameter("delta", "1", (-0.5, 5.0), label="Thomsen's δ", lowest=-0.5)
+QP = Parameter("qp", "1", (5.0, np.inf), -1.0, 1.0, label="P-wave quality factor", lowest=5.0)
+QS = Parameter("qs", "1", (5.0, np.inf), -1.0, 1.0, label="Shear quality factor", lowest=5.0)
 
-PARAMETERS = {parameter.name: parameter for parameter in (VELOCITY, VS, DENSITY)}
+QUALITIES = frozenset({QP.name, QS.name})
+"""A model that holds one of these attenuates."""
+
+PARAMETERS = {each.name: each for each in (VELOCITY, VP, VS, DENSITY, EPSILON, DELTA, QP, QS)}
 """Those of the equations that we ship, for files, logs and figures that know only a name."""
 
 

@@ -9,8 +9,8 @@ from jax.typing import ArrayLike
 
 from .arrays import as_array, kept
 
-COMPONENTS = ("p", "x", "y", "z")
-"""Pressure, and the three axes. `Shot.components` holds indices into this."""
+COMPONENTS = ("p", "x", "y", "z", "f")
+"""Pressure, the three axes, and fibre. `Shot.components` holds indices into this."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -19,13 +19,17 @@ class Points:
 
     Attributes:
         coordinates: (point, axis), float64, with the axes in the order (z, x) or (z, y, x).
-        component: (point,): "p", "x", "y" or "z". One value serves all.
+        component: (point,): "p", "x", "y", "z", or "f" from `fibre`. One value serves all.
+        gauge: (point, axis): from one end of a fibre channel's gauge to the other, m; else zero.
     """
 
     coordinates: np.ndarray
     component: np.ndarray
+    gauge: np.ndarray
 
-    def __init__(self, coordinates: ArrayLike, component: Any = "p") -> None:
+    def __init__(
+        self, coordinates: ArrayLike, component: Any = "p", gauge: ArrayLike = 0.0
+    ) -> None:
         positions, named = kept(coordinates, "coordinates", float), np.asarray(component, str)
         if unknown := set(named.ravel().tolist()) - set(COMPONENTS):
             raise ValueError(
@@ -38,7 +42,10 @@ class Points:
                 "or one for each."
             )
         components = np.broadcast_to(named.astype("U1"), len(positions))
-        vars(self).update(coordinates=positions, component=components)
+        gauges = np.broadcast_to(kept(gauge, "gauge", float), positions.shape)
+        if np.any((components == "f") != gauges.any(axis=-1)):
+            raise ValueError("Fibre channels, and only they, have a gauge; make them with fibre().")
+        vars(self).update(coordinates=positions, component=components, gauge=gauges)
 
     @property
     def z(self) -> np.ndarray:
@@ -59,7 +66,8 @@ class Points:
         return len(self.coordinates)
 
     def __getitem__(self, index: Any) -> "Points":
-        return Points(np.atleast_2d(self.coordinates[index]), self.component[index])
+        coordinates, gauge = np.atleast_2d(self.coordinates[index], self.gauge[index])
+        return Points(coordinates, self.component[index], gauge)
 
     def __add__(self, other: "Points") -> "Points":
         if self.coordinates.shape[1] != other.coordinates.shape[1]:
@@ -69,6 +77,7 @@ class Points:
         return Points(
             np.concatenate([self.coordinates, other.coordinates]),
             np.concatenate([self.component, other.component]),
+            np.concatenate([self.gauge, other.gauge]),
         )
 
 
@@ -96,6 +105,45 @@ def points(*, x: Any, z: Any, y: Any = None, component: Any = "p") -> Points:
     return Points(coordinates, columns[-1] if np.ndim(component) else component)
 
 
+def fibre(
+    *,
+    x: ArrayLike,
+    z: ArrayLike,
+    y: ArrayLike | None = None,
+    gauge_length: float,
+    spacing: float | None = None,
+) -> Points:
+    """Channels that record the strain rate along a cable, 1/s, averaged over a gauge length.
+
+    Extension is positive. Within one gauge the cable counts as straight.
+
+    Args:
+        x: With `z` and `y`, points on the cable in their order along it, m.
+        gauge_length: m.
+        spacing: Between channels along the cable, m, the first half a gauge from its start. By
+            default each given point is a channel, and the cable runs on beyond its ends.
+    """
+    path = points(x=x, z=z, y=y).coordinates
+    pieces = np.diff(path, axis=0)
+    along = np.r_[0, np.cumsum(np.linalg.norm(pieces, axis=1))]
+    if len(path) < 2 or np.diff(along).min() == 0:
+        raise ValueError("A cable needs two or more points, each apart from the one before.")
+    for name, value in {"gauge_length": gauge_length, "spacing": spacing}.items():
+        if value is not None and not 0 < value < np.inf:
+            raise ValueError(f"{name} is {value}; expected metres, above zero.")
+    half = gauge_length / 2
+    centres = along if spacing is None else np.arange(half, along[-1] - half + 1e-9, spacing)
+    if not len(centres):
+        raise ValueError(f"The cable is {along[-1]:g} m long, less than one gauge length.")
+
+    def at(distance: np.ndarray) -> np.ndarray:
+        piece = (np.searchsorted(along, distance) - 1).clip(0, len(pieces) - 1)
+        share = (distance - along[piece]) / np.diff(along)[piece]
+        return path[piece] + share[:, None] * pieces[piece]
+
+    return Points(at(centres), "f", at(centres + half) - at(centres - half))
+
+
 class Shot(NamedTuple):
     """What a misfit or a data weight knows of one shot. Under `jit` every field is traced.
 
@@ -110,7 +158,7 @@ class Shot(NamedTuple):
         live: False for dead traces and for the padding of a short spread, (receiver,).
         distances: Straight distance from the source, (receiver,), m. Like `offsets`, and unlike a
             difference of positions, it keeps its precision in map coordinates.
-        components: Of each receiver, (receiver,): 0 for pressure, then 1, 2, 3 for x, y, z.
+        components: Of each receiver, (receiver,): 0 for pressure, 1, 2, 3 for x, y, z, 4 fibre.
     """
 
     number: Any
@@ -206,7 +254,7 @@ class Survey:
         return Shot(
             *(number, source, spread.coordinates, offsets, self.times, self.dt, live),
             distances=np.linalg.norm(apart, axis=1),
-            components=np.searchsorted(COMPONENTS, spread.component).astype(np.int32),
+            components=np.argmax(spread.component[:, None] == COMPONENTS, axis=1).astype(np.int32),
         )
 
     def _padded(self, spread: Points) -> Points:

@@ -1,46 +1,60 @@
-"""What a wave equation tells the solver.
+"""What a wave equation tells the solver, which owns geometry, sampling, memory and engines."""
 
-The solver owns geometry, sampling, checkpoints, batching and engines. Both engines step one form,
-
-    u_tt / (r v²) − ∇·(∇u / r) = s(t) δ(x − x_s)
-
-and an equation says what the field u, the speed v, the resistance r and the source s are.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Protocol
 
 import jax
 
 from jaxfwi.model import Field, Parameter
 
+Fields = Mapping[str, Field]
+"""A model by its parameters' names."""
 
-class Equation(Protocol):
-    """The physics of one kind of wave. Its functions are pure, and JAX differentiates them.
+
+class Wave(Protocol):
+    """What every kind of wave says of itself. Its functions are pure, and JAX differentiates them.
 
     Attributes:
         name: What jobs and run folders call it.
         parameters: The fields of a model. An array alone is the first.
+        optional: The names of those that a model may leave out.
         dimensions: The numbers of axes that it can have.
-        components: What its points may be, each with the axis along which it senses the gradient
-            of u, or None if it senses u itself.
-        vanishes: Whether u is zero on a free surface. Otherwise its normal gradient is.
+        components: What its points may be, each with the axis along which it is a vector, or None.
+        vanishes: Whether its field is zero on a free surface, which then carries no waves.
         density: Where neither the model nor the solver gives one, kg/m³.
-        uniform: Whether r is then the same everywhere, which allows a narrower stencil.
+        uniform: Whether models usually have no density.
     """
 
     name: str
     parameters: tuple[Parameter, ...]
-    dimensions: tuple[int, ...]
-    components: Mapping[str, str | None]
-    vanishes: bool
-    density: float
-    uniform: bool
+    optional: tuple[str, ...] = ()
+    dimensions: tuple[int, ...] = (2, 3)
+    components: Mapping[str, str | None] = {"p": None}
+    vanishes: bool = False
+    density: float = 1000.0
+    uniform: bool = True
 
-    def speeds(self, fields: Mapping[str, Field]) -> tuple[Field, Field]:
+    def speeds(self, fields: Fields) -> tuple[Field, Field]:
         """The slowest and the fastest wave in each cell, m/s."""
 
-    def coefficients(self, fields: Mapping[str, Field]) -> tuple[Field, Field]:
+    def faults(self, fields: Fields) -> Iterator[tuple[Field, str]]:
+        """Masks of unphysical cells, each with what is wrong there and what to do."""
+        return iter(())
+
+    def physical(self, fields: Fields, max_velocity: float) -> Fields:
+        """The fields, moved a little where they have a fault or outrun `max_velocity`."""
+        return fields
+
+
+class ScalarEquation(Wave, Protocol):
+    """A wave that the scalar engines can step, by saying what u, v, r and s are in
+
+        u_tt / (r v²) − ∇·(∇u / r) = s(t) δ(x − x_s)
+
+    A component along an axis senses the gradient of u. Where r is uniform the stencil is narrower.
+    """
+
+    def coefficients(self, fields: Fields) -> tuple[Field, Field]:
         """v and r. The density is one number where it is constant."""
 
     def emit(self, wavelet: jax.Array, step: float, resistance: jax.Array) -> jax.Array:

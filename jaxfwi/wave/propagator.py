@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 
 from jaxfwi.wave import fronts, loop, memory, physics, points
-from jaxfwi.wave.equation import Equation
+from jaxfwi.wave.equation import Fields, ScalarEquation
 from jaxfwi.wave.geometry import Geometry, Placement, Sites
 from jaxfwi.wave.layout import Layout
 from jaxfwi.wave.sampling import Resampler, Sampling
@@ -25,7 +25,7 @@ class Propagator:
 
     def __init__(
         self,
-        equation: Equation,
+        equation: ScalarEquation,
         engine: ModuleType,
         geometry: Geometry,
         layout: Layout,
@@ -46,6 +46,17 @@ class Propagator:
         traces = survey.shape[1] * (3 * self.sampling.steps + 4 * survey.shape[2])
         values = (snapshot * field, sum(x.size for x in state), scratch * field + traces)
         return memory.Costs(*(count * layout.dtype.itemsize for count in values))
+
+    @property
+    def scatters(self) -> bool:
+        """Whether `scattered` works."""
+        return hasattr(self.engine, "scatter") and not self.layout.variable_density
+
+    def coefficients(self, fields: Fields) -> Coefficients:
+        """What the other methods take as the model."""
+        density = jnp.asarray(self.equation.density, self.layout.dtype)
+        speed, resistance = self.equation.coefficients({"density": density, **fields})
+        return jnp.asarray(speed), jnp.asarray(resistance)
 
     def traces(
         self,

@@ -12,17 +12,18 @@ import numpy as np
 from jaxfwi import surface as surfaces
 from jaxfwi.arrays import kept
 from jaxfwi.grid import Grid
-from jaxfwi.model import Field, Model, Parameter, fields, plain
+from jaxfwi.model import Field, Model, Parameter, fields, from_fields, plain
 from jaxfwi.resample import regrid
 from jaxfwi.survey import Points, Survey
-from jaxfwi.wave.equation import Equation
+from jaxfwi.wave.equation import Wave
+from jaxfwi.wavelets import highest_frequency
 
 
 @dataclass(eq=False, repr=False)
 class Setup:
     """The arguments of `Solver`, which describes them."""
 
-    _equation: ClassVar[Equation]
+    _equation: ClassVar[Wave]
 
     grid: Grid
     survey: Survey
@@ -39,12 +40,15 @@ class Setup:
     absorbing_cells: int = 12
     undo_time_dispersion: bool = True
     surface: Any = None
+    reference_frequency: float | None = None
 
     def __post_init__(self) -> None:
         if self.surface is not None:
             self.surface = surfaces.on_columns(self.grid, self.surface)
         if self.density is not None and not callable(self.density):
             self.density = kept(self.density, "density")
+        if self.reference_frequency is None:  # Set once, so that a stage's band does not move it.
+            self.reference_frequency = _peak_frequency(self.survey)
 
     def __reduce__(self) -> tuple[Callable[[], Self], tuple[()]]:
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -52,7 +56,7 @@ class Setup:
 
     @property
     def equation(self) -> str:
-        """The name of the wave equation: "acoustic" or "sh"."""
+        """The name of the wave equation, such as "acoustic", "sh" or "elastic"."""
         return self._equation.name
 
     @property
@@ -69,6 +73,11 @@ class Setup:
         """The slowest and the fastest wave in the ground of `model`, m/s."""
         slowest, fastest = self._equation.speeds(self._in_ground(plain(model)))
         return float(np.asarray(slowest).min()), float(np.asarray(fastest).max())
+
+    def physical(self, model: Model) -> Model:
+        """The model, changed where the equation could not run it. JAX can trace it."""
+        parts = self._equation.physical(fields(plain(model), self.parameters), self.max_velocity)
+        return from_fields(parts, model)
 
     def replace(self, **changes: Any) -> Self:
         """A solver with some of the arguments changed."""
@@ -126,7 +135,16 @@ class Setup:
         new = surfaces.depth_between(grid, surface, lateral)
         reach = 2 * grid.spacing[0] + np.abs(new - old)
         z = np.maximum(points.z, old) + (new - old) * (1 - (points.z - old) / reach).clip(0, 1)
-        return Points(np.column_stack([z.clip(None, grid.z[-1]), lateral]), points.component)
+        coordinates = np.column_stack([z.clip(None, grid.z[-1]), lateral])
+        return Points(coordinates, points.component, points.gauge)
+
+
+def _peak_frequency(survey: Survey) -> float:
+    size = 8 * survey.shape[2]
+    spectrum = np.abs(np.fft.rfft(np.atleast_2d(survey.wavelet), size)).sum(axis=0)
+    # The peak of a spectrum that is flat, or highest at 0 Hz, says little about the band.
+    floor = highest_frequency(survey.wavelet, survey.dt, 0.5**0.5) / 2
+    return max(float(spectrum[1:].argmax() + 1) / (size * survey.dt), floor)
 
 
 def _by_way_of(own: Grid, grid: Grid, density: Callable[[Field], Field], speed: Field) -> Field:

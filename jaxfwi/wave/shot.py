@@ -31,22 +31,22 @@ class Simulation:
 
     def __call__(self, model: Model, wavelet: Field | None = None) -> jax.Array:
         """The shot's traces, (receiver, time). `jax.grad` works on both arguments."""
-        propagator, coefficients = self._solver._prepare(model)
-        speed = coefficients[0]
+        propagator, fields = self._solver._prepare(model)
+        coefficients, dtype = propagator.coefficients(fields), propagator.layout.dtype
         wavelet = self.wavelet if wavelet is None else as_field(wavelet, "wavelet")
         nesting = self._solver._plan(propagator).nesting
         traces = propagator.traces(
-            nesting, coefficients, jnp.asarray(wavelet, speed.dtype), self._placement
+            nesting, coefficients, jnp.asarray(wavelet, dtype), self._placement
         )
-        stable = (speed.max() <= self._solver.max_velocity * OVERSHOOT) & (speed.min() > 0)
+        slowest, fastest = self._solver._equation.speeds(jax.lax.stop_gradient(fields))
+        stable = (fastest.max() <= self._solver.max_velocity * OVERSHOOT) & (slowest.min() > 0)
         return traces * jnp.where(stable, 1, jnp.nan).astype(traces.dtype)
 
     def born(self, model: Model, change: Model) -> jax.Array:
         """The first-order change of the traces when `change` is added to `model`."""
         solver, model, change = self._solver, plain(model), plain(change, "change")
-        propagator, (speed, resistance) = solver._prepare(model)
-        narrow = not (propagator.layout.variable_density or isinstance(model, Mapping))
-        if solver.engine == "scan" or not narrow:
+        propagator, fields = solver._prepare(model)
+        if isinstance(model, Mapping) or not propagator.scatters:
             return jax.jvp(replace(self, _solver=solver._on_scan), (model,), (change,))[1]
 
         def forward(at: Any, change: jax.Array) -> jax.Array:
@@ -56,12 +56,13 @@ class Simulation:
         def transpose(at: Any, traces: jax.Array) -> jax.Array:
             return jax.vjp(Simulation(solver, *at[1:]), at[0][0])[1](traces)[0]
 
-        at = ((speed, resistance), self._placement, self.wavelet.astype(speed.dtype))
-        like = jax.ShapeDtypeStruct(solver.survey.shape[1:], speed.dtype)
-        return linear.call(forward, transpose, at, jnp.asarray(change, speed.dtype), like)
+        dtype = propagator.layout.dtype
+        at = (propagator.coefficients(fields), self._placement, self.wavelet.astype(dtype))
+        like = jax.ShapeDtypeStruct(solver.survey.shape[1:], dtype)
+        return linear.call(forward, transpose, at, jnp.asarray(change, dtype), like)
 
     def energy(self, model: Model) -> jax.Array:
         """The wavefield's ∫ (∂u/∂t)² dt at every node."""
-        propagator, coefficients = self._solver._prepare(jax.lax.stop_gradient(plain(model)))
-        wavelet = self.wavelet.astype(coefficients[0].dtype)
-        return propagator.energy(coefficients, wavelet, self._placement)
+        propagator, fields = self._solver._prepare(jax.lax.stop_gradient(plain(model)))
+        wavelet = self.wavelet.astype(propagator.layout.dtype)
+        return propagator.energy(propagator.coefficients(fields), wavelet, self._placement)

@@ -9,17 +9,21 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import DictKey
+from jax.typing import DTypeLike
 
 from jaxfwi import shots as parallel
 from jaxfwi.arrays import as_field
-from jaxfwi.model import Model, plain
-from jaxfwi.wave import memory, native, records, scan, validation
+from jaxfwi.model import QUALITIES, Model, plain
+from jaxfwi.wave import memory, records, validation
+from jaxfwi.wave.attenuation import relaxation
+from jaxfwi.wave.equation import Fields
 from jaxfwi.wave.geometry import Geometry, cut_surface
-from jaxfwi.wave.layout import lay_out
+from jaxfwi.wave.layout import Layout, lay_out
 from jaxfwi.wave.linear import fully_differentiable
 from jaxfwi.wave.memory import Plan
 from jaxfwi.wave.native import library
-from jaxfwi.wave.propagator import Coefficients, Propagator
+from jaxfwi.wave.propagator import Propagator
 from jaxfwi.wave.sampling import Sampling
 from jaxfwi.wave.setup import Setup
 from jaxfwi.wave.shot import Simulation
@@ -28,6 +32,7 @@ from jaxfwi.wavelets import highest_frequency
 
 _SAFETY = 0.95  # of the longest stable step
 _FOR_CUT_CELLS = 0.95  # of that again, which leaves whole cells some mass to lend
+_BAND_RATIO = 30  # Three relaxation mechanisms hold Q constant over so wide a band.
 
 
 class Solver(Setup):
@@ -53,6 +58,8 @@ class Solver(Setup):
         surface: A free surface of any shape: the depth of the ground at each column of the grid, m,
             or points on it. Cells above it are ignored. Points may stand on it, and those up to
             half a cell above it are set down.
+        reference_frequency: At which velocities hold if the model has a Q, Hz. By default the peak
+            of the wavelet's spectrum.
     """
 
     def __post_init__(self) -> None:
@@ -62,7 +69,7 @@ class Solver(Setup):
             validation.field(self, "density", self.density, "density")
         self.engine = library.choose(self.engine)
         step = self._time_step()
-        self._geometry = Geometry(self, step)
+        self._geometry = self._new_geometry(step)
         self._sampling = Sampling(self.survey, step, self.undo_time_dispersion)
         validation.time_scale(self, self._sampling.band)
         validation.drift(self)
@@ -70,7 +77,7 @@ class Solver(Setup):
         self._propagator = cache(self._new_propagator)
         self._program = lru_cache(maxsize=16)(self._new_program)
         self._plan = cache(self._new_plan)
-        self._plan(self._propagator(np.dtype(np.float32), self._varies))
+        self._plan(self._suited(np.float32))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self.__dataclass_fields__ and "_plan" in vars(self):
@@ -96,12 +103,12 @@ class Solver(Setup):
     @property
     def steps_per_snapshot(self) -> int:
         """The gradient uses the wavefield at one step in this many."""
-        return self._sampling.block if self.gradient == "sampled" else 1
+        return self._block(self._sampling)
 
     @property
     def peak_memory(self) -> int:
         """Bytes that a gradient in float32 is expected to need, for all shots in flight."""
-        return self._plan(self._propagator(np.dtype(np.float32), self._varies)).peak
+        return self._plan(self._suited(np.float32)).peak
 
     def check(self, model: Model, name: str = "model") -> None:
         """Raise `ValueError` if the solver cannot run `model`; warn if the grid is too coarse."""
@@ -154,17 +161,18 @@ class Solver(Setup):
         """Like `map`, but sum over shots, with memory that does not grow with their number."""
         return parallel.total(self._work(function, shared, data, shots))
 
-    def _time_step(self) -> float:
-        limit = stable_step(self.order, self.grid.spacing, self.max_velocity)
+    def _time_step(self, speedup: float = 1.0) -> float:
+        fastest = self.max_velocity * speedup
+        limit = stable_step(self.order, self.grid.spacing, fastest)
         if cut_surface(self) is not None:
-            widest = stable_step(4, self.grid.spacing, self.max_velocity)
+            widest = stable_step(4, self.grid.spacing, fastest)
             limit = _FOR_CUT_CELLS * min(limit, widest)
         if self.substeps is None:
             return _SAFETY * limit
         if self.survey.dt / self.substeps > limit:
             raise ValueError(
                 f"substeps={self.substeps} gives a step of {self.survey.dt / self.substeps:.3g} s, "
-                f"but only {limit:.3g} s is stable at {self.max_velocity:g} m/s. Use at least "
+                f"but only {limit:.3g} s is stable at {fastest:g} m/s. Use at least "
                 f"{int(np.ceil(self.survey.dt / limit))}, or leave it out."
             )
         return self.survey.dt / self.substeps
@@ -181,22 +189,44 @@ class Solver(Setup):
         with warnings.catch_warnings(action="ignore"):
             return self.replace(memory=max(self._budget, memory.default_budget()), **changes)
 
-    def _new_propagator(self, dtype: np.dtype, variable_density: bool) -> Propagator:
-        layout = lay_out(
+    def _new_geometry(self, step: float) -> Geometry:
+        raise NotImplementedError
+
+    def _new_propagator(self, dtype: np.dtype, keys: frozenset[str]) -> Propagator:
+        """One for models that hold the optional parameters `keys`."""
+        raise NotImplementedError
+
+    def _sampling_for(self, keys: frozenset[str]) -> Sampling:
+        return self._sampling if QUALITIES.isdisjoint(keys) else self._lossy_sampling
+
+    @cached_property
+    def _lossy_sampling(self) -> Sampling:
+        """With attenuation the unrelaxed speed sets the time step."""
+        assert self.reference_frequency
+        bodies = (relaxation(*self._lossy_band, compliance) for compliance in (False, True))
+        speedup = max(body.speedup(self.reference_frequency) for body in bodies)
+        return Sampling(self.survey, self._time_step(speedup), self.undo_time_dispersion)
+
+    @property
+    def _lossy_band(self) -> tuple[float, float]:
+        """Where Q is constant, Hz."""
+        return self._sampling.band / _BAND_RATIO, self._sampling.band
+
+    def _block(self, sampling: Sampling) -> int:
+        return sampling.block if self.gradient == "sampled" else 1
+
+    def _lay_out(self, sampling: Sampling, dtype: np.dtype, staggered: bool) -> Layout:
+        return lay_out(
             self._geometry.window,
             self.grid.spacing,
-            self.max_velocity * self.time_step,
-            self._sampling.centre * self.time_step,
+            self.max_velocity * sampling.step,
+            sampling.centre * sampling.step,
             order=self.order,
             width=self.absorbing_cells,
             free_surface=self._geometry.mirrored,
-            variable_density=variable_density,
+            variable_density=staggered,
             dtype=dtype,
             cut_rows=self._geometry.cut_rows,
-        )
-        engine = native if self.engine == "native" else scan
-        return Propagator(
-            self._equation, engine, self._geometry, layout, self._sampling, self.steps_per_snapshot
         )
 
     def _new_plan(self, propagator: Propagator) -> Plan:
@@ -207,22 +237,18 @@ class Solver(Setup):
             *parallel.concurrency(len(self.survey)),
         )
 
-    @property
-    def _varies(self) -> bool:
-        """Whether the faces have coefficients of their own, even for a model without density."""
-        return bool(
-            self.density is not None or self._geometry.cut_rows or not self._equation.uniform
-        )
+    def _suited(self, dtype: DTypeLike, tree: object = ()) -> Propagator:
+        """The propagator for the optional parameters that are keys anywhere in `tree`."""
+        paths = [path for path, _ in jax.tree.leaves_with_path(tree)]
+        keys = {key.key for path in paths for key in path if isinstance(key, DictKey)}
+        keys |= set() if self.density is None else {"density"}
+        return self._propagator(np.dtype(dtype), frozenset(keys & set(self._equation.optional)))
 
-    def _prepare(self, model: Model) -> tuple[Propagator, Coefficients]:
-        """The propagator that suits `model`, and the equation's coefficients for it."""
+    def _prepare(self, model: Model) -> tuple[Propagator, Fields]:
+        """The propagator that suits `model`, and all the fields in its precision."""
         parts = self._complete(jax.tree.map(jnp.asarray, plain(model)))
         dtype = jnp.result_type(parts[self.parameters[0].name], np.float32)
-        fields = {"density": self._equation.density, **parts}
-        typed = {name: jnp.asarray(field, dtype) for name, field in fields.items()}
-        propagator = self._propagator(np.dtype(dtype), self._varies or "density" in parts)
-        speed, resistance = map(jnp.asarray, self._equation.coefficients(typed))
-        return propagator, (speed, resistance)
+        return self._suited(dtype, parts), {key: jnp.asarray(parts[key], dtype) for key in parts}
 
     def _work(
         self, function: Callable[..., Any], shared: Any, data: Any, shots: Any
@@ -243,8 +269,7 @@ class Solver(Setup):
         def blank() -> Any:
             return load(0, None if data is None else [np.zeros(survey.shape[1:], dtype)])
 
-        dense = self._varies or _holds_density(shared)
-        plan = self._plan(self._propagator(np.dtype(dtype), dense))
+        plan = self._plan(self._suited(dtype, shared))
         values = math.prod(survey.shape[1:]) + math.prod(self.grid.shape)
         in_turn = parallel.in_turn(len(survey), plan.shots, values * dtype.itemsize)
         try:
@@ -290,11 +315,6 @@ def _as_argument(leaf: Any) -> Any:
 def _stack_unless_shared(*leaves: np.ndarray) -> jax.Array:
     shared = all(leaf is leaves[0] for leaf in leaves)
     return jnp.asarray(np.stack(leaves[:1] if shared else leaves))
-
-
-def _holds_density(tree: Any) -> bool:
-    leaves = jax.tree.leaves_with_path(tree)
-    return any(jax.tree_util.DictKey("density") in path for path, _ in leaves)
 
 
 def _model_shot(simulate: Simulation, _: None, shot: Any, model: Any, wavelet: Any) -> jax.Array:

@@ -9,8 +9,9 @@ import jax
 import numpy as np
 
 from jaxfwi.grid import Grid
-from jaxfwi.model import Field, Model, fields
+from jaxfwi.model import QUALITIES, Field, Model, fields
 from jaxfwi.survey import Survey
+from jaxfwi.wave.equation import Fields
 from jaxfwi.wave.setup import Setup
 from jaxfwi.wave.stencils import ORDERS, largest_eigenvalue
 from jaxfwi.wavelets import highest_frequency
@@ -58,6 +59,8 @@ def settings(solver: Setup) -> None:
         value = getattr(solver, name)
         if value is not None and (isinstance(value, str) or not 0 <= value < np.inf):
             raise ValueError(f"{name} is {value!r}; expected a number of {unit}, not below zero.")
+    if solver.reference_frequency is not None and not 0 < solver.reference_frequency < np.inf:
+        raise ValueError(f"reference_frequency is {solver.reference_frequency}; expected Hz.")
     _recording_delay(solver)
 
 
@@ -102,14 +105,17 @@ def drift(solver: Setup) -> None:
 def model(solver: Setup, model: Model, name: str, step: float, frequency: float) -> None:
     """Refuse a model that the solver cannot run. Of a traced one only the shape is known."""
     parts = fields(model, solver.parameters)
-    if isinstance(model, Mapping):
-        _keys(solver, set(model), name)
+    alone = all(p.name in (*solver._equation.optional, "density") for p in solver.parameters[1:])
+    if isinstance(model, Mapping) or not alone:
+        _keys(solver, set(parts), name)
     first = solver.parameters[0].name
     for key, values in parts.items():
         field(solver, key, values, name if key == first else f"{name}'s {key}")
-    if isinstance(parts[first], jax.core.Tracer):
+    if any(isinstance(values, jax.core.Tracer) for values in parts.values()):
         return
-    slowest, fastest = solver.speeds(parts[first])
+    parts = {key: np.asarray(values) for key, values in parts.items()}
+    _faults(solver, parts, name)
+    slowest, fastest = solver.speeds(parts)
     if fastest > solver.max_velocity * OVERSHOOT:
         raise ValueError(
             f"The {name} reaches {fastest:g} m/s, above the solver's max_velocity of "
@@ -154,33 +160,50 @@ def field(solver: Setup, key: str, values: Field, name: str) -> None:
     solver.grid.check(values, name)
     if isinstance(values, jax.core.Tracer):
         return
-    values, ground = np.asarray(values), ~solver.air
-    bad = ~(np.isfinite(values) & (values > 0)) & ground
+    parameter = next(each for each in solver.parameters if each.name == key)
+    values, ground, lowest = np.asarray(values), ~solver.air, parameter.lowest
+    allowed = values > 0 if lowest is None else values >= lowest
+    bad = ~(allowed & (np.isfinite(values) | (values == parameter.limits[1]))) & ground
     if bad.any():
         where = tuple(np.argwhere(bad)[0].tolist())
+        expected = "finite, positive values" if lowest is None else f"values of {lowest:g} or more"
         raise ValueError(
-            f"The {name} holds {values[where]} at index {where}; expected finite, positive values. "
+            f"The {name} holds {values[where]} at index {where}; expected {expected}. "
             f"There are {bad.sum()} such cells: fill them first (masked ones count as nan), or if "
             "they are air, give the solver a surface=."
+            + " No lower Q can be held constant; inf is no attenuation."
+            * (key in QUALITIES)
         )
-    parameter = next(each for each in solver.parameters if each.name == key)
-    highest, (unit, mistaken) = values.max(where=ground, initial=0), _UNITS[parameter.unit]
-    if highest < parameter.limits[0]:
+    highest = values.max(where=ground, initial=0)
+    if 0 < highest < parameter.limits[0] and parameter.unit in _UNITS:
+        unit, mistaken = _UNITS[parameter.unit]
         what = f"{name} is at most" if name.endswith(key) else f"{name}'s highest {key} is"
         raise ValueError(
             f"The {what} {highest:g}; expected {unit}. If it is in {mistaken}, multiply it by 1000."
         )
 
 
+def _faults(solver: Setup, parts: Fields, name: str) -> None:
+    for mask, fault in solver._equation.faults(solver._in_ground(parts)):
+        if (bad := np.asarray(mask) & ~solver.air).any():
+            cell = tuple(np.argwhere(bad)[0].tolist())
+            held = ", ".join(f"{key} {parts[key][cell]:.4g}" for key in parts)
+            raise ValueError(
+                f"The {name} is unphysical in {bad.sum()} cells, first at index {cell} ({held}): "
+                f"{fault}"
+            )
+
+
 def _keys(solver: Setup, keys: set[str], name: str) -> None:
-    names = [parameter.name for parameter in solver.parameters]
     if "density" in keys and solver.density is not None:
         raise ValueError(f"Both the solver and the {name} have a density; give only one.")
-    optional = solver.density is not None or solver._equation.uniform
-    missing = [key for key in names if key not in keys and not (key == "density" and optional)]
+    names, optional = [each.name for each in solver.parameters], solver._equation.optional
+    needed = [key for key in names if key not in optional]
+    missing = [k for k in needed if k not in keys and (k != "density" or solver.density is None)]
     if missing or keys - set(names):
         raise ValueError(
-            f"The {name} has the keys {sorted(keys)}; expected {' and '.join(map(repr, names))}"
+            f"The {name} has the keys {sorted(keys)}; expected {' and '.join(map(repr, needed))}"
+            + f", with {' or '.join(map(repr, optional))} if you wish" * bool(optional)
             + (f". It lacks {missing[0]!r}." if missing else ".")
         )
 

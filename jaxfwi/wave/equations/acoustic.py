@@ -6,20 +6,19 @@ import jax
 import jax.numpy as jnp
 
 from jaxfwi.model import DENSITY, VELOCITY, Field, Parameter
+from jaxfwi.wave.equation import ScalarEquation
 from jaxfwi.wave.sampling import half_step_later
-from jaxfwi.wave.solver import Solver
+from jaxfwi.wave.scalar import ScalarSolver
 
 
-class _Pressure:
+class _Pressure(ScalarEquation):
     """u is the pressure and r the density."""
 
     name = "acoustic"
     parameters: tuple[Parameter, ...] = (VELOCITY, DENSITY)
-    dimensions: tuple[int, ...] = (2, 3)
+    optional: tuple[str, ...] = ("density",)
     components: Mapping[str, str | None] = {"p": None, "x": "x", "y": "y", "z": "z"}
     vanishes = True
-    density = 1000.0
-    uniform = True
 
     def speeds(self, fields: Mapping[str, Field]) -> tuple[Field, Field]:
         return fields["velocity"], fields["velocity"]
@@ -38,7 +37,7 @@ class _Pressure:
         return jnp.where(gradients[None], velocity, sensed)
 
 
-class Acoustic(Solver):
+class Acoustic(ScalarSolver):
     """Solves u_tt / v² − ρ ∇·(∇u / ρ) = w(t) δ(x − x_s) for the pressure u, in 2D or 3D.
 
     A model is a velocity array in m/s, or `{"velocity": ..., "density": ...}`. Points with the

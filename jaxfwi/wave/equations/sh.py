@@ -6,18 +6,18 @@ import jax
 import jax.numpy as jnp
 
 from jaxfwi.model import DENSITY, VS, Field, Parameter
+from jaxfwi.wave.equation import ScalarEquation
 from jaxfwi.wave.sampling import half_step_later
-from jaxfwi.wave.solver import Solver
+from jaxfwi.wave.scalar import ScalarSolver
 
 
-class _CrossLineVelocity:
+class _CrossLineVelocity(ScalarEquation):
     """u is the particle velocity along y and r is 1/μ, so faces get the harmonic mean of μ."""
 
     name = "sh"
     parameters: tuple[Parameter, ...] = (VS, DENSITY)
     dimensions: tuple[int, ...] = (2,)
     components: Mapping[str, str | None] = {"y": None}
-    vanishes = False
     density = 2000.0
     uniform = False
 
@@ -36,7 +36,7 @@ class _CrossLineVelocity:
         return sensed
 
 
-class SH(Solver):
+class SH(ScalarSolver):
     """Solves ρ u_tt − ∇·(ρ vs² ∇u) = w(t) δ(x − x_s) for the motion u across a 2D line.
 
     Sources are forces in N/m and receivers record ∂u/∂t in m/s; all have `component="y"`. A model

@@ -1,0 +1,31 @@
+"""The solver of equations with one field, which have engines of their own."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from jaxfwi.wave import native, scan
+from jaxfwi.wave.equation import ScalarEquation
+from jaxfwi.wave.geometry import Geometry
+from jaxfwi.wave.propagator import Propagator
+from jaxfwi.wave.solver import Solver
+
+
+class ScalarSolver(Solver):
+    """What `Acoustic` and `SH` share."""
+
+    _equation: ClassVar[ScalarEquation]
+    _geometry: Geometry
+
+    def _new_geometry(self, step: float) -> Geometry:
+        return Geometry(self, step)
+
+    def _new_propagator(self, dtype: np.dtype, keys: frozenset[str]) -> Propagator:
+        # Faces may have coefficients of their own even for a model without density.
+        varies = bool("density" in keys or self._geometry.cut_rows or not self._equation.uniform)
+        sampling = self._sampling_for(keys)
+        layout = self._lay_out(sampling, dtype, staggered=varies)
+        engine = native if self.engine == "native" else scan
+        return Propagator(
+            self._equation, engine, self._geometry, layout, sampling, self._block(sampling)
+        )
