@@ -36,6 +36,7 @@ from .structural import structural_prior as structural_prior
 from .survey import Points as Points
 from .survey import Shot as Shot
 from .survey import Survey as Survey
+from .survey import fibre as fibre
 from .survey import points as points
 from .time_lapse import TimeLapse as TimeLapse
 from .time_lapse import invert_time_lapse as invert_time_lapse

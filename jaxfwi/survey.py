@@ -62,6 +62,11 @@ class Points:
         """Positions along x, m."""
         return self.coordinates[:, -1]
 
+    @property
+    def _indices(self) -> np.ndarray:
+        """Of each point's component in `COMPONENTS`."""
+        return np.argmax(self.component[:, None] == COMPONENTS, axis=1).astype(np.int32)
+
     def __len__(self) -> int:
         return len(self.coordinates)
 
@@ -254,7 +259,7 @@ class Survey:
         return Shot(
             *(number, source, spread.coordinates, offsets, self.times, self.dt, live),
             distances=np.linalg.norm(apart, axis=1),
-            components=np.argmax(spread.component[:, None] == COMPONENTS, axis=1).astype(np.int32),
+            components=spread._indices,
         )
 
     def _padded(self, spread: Points) -> Points:

@@ -16,7 +16,7 @@ from .inversion.folder import recalled, store
 from .inversion.held_out import only, split
 from .inversion.sources import with_wavelet
 from .model import Model, first_field
-from .survey import COMPONENTS, Survey
+from .survey import Survey
 from .wave import Solver, records
 
 Method = Literal["double_difference", "sequential", "parallel"]
@@ -159,7 +159,7 @@ def _check(method: str, solver: Solver, later: Solver, reservoir: Any) -> None:
 def _layout(survey: Survey) -> list[np.ndarray]:
     stations = survey.sources, *survey.receivers
     positions = np.concatenate([part.coordinates for part in stations])
-    components = np.searchsorted(COMPONENTS, np.concatenate([part.component for part in stations]))
+    components = np.concatenate([part._indices for part in stations])
     return [positions, components, survey.times, survey.wavelet]
 
 

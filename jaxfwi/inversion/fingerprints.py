@@ -18,7 +18,7 @@ import numpy as np
 from .. import shots
 from ..arrays import as_array
 from ..compiled.shared import Shared
-from ..model import PARAMETERS, Model, first_field
+from ..model import PARAMETERS, QUALITIES, Model, fields, first_field
 from ..optimize import LBFGS, Newton
 from ..optimize.vectors import dot, flatten, unflatten
 from ..survey import Survey
@@ -93,16 +93,20 @@ def of_inputs(solver: Solver, observed: Any, start: Model) -> Fingerprint:
     pressure = all(set(each) == {"p"} for each in components)
     first = first_field(start, solver.parameters)
     positions = [points.coordinates for points in stations]
+    positions += [points.gauge for points in stations if points.gauge.any()]
 
     def setting(value: Any) -> Any:
         if callable(value):
             return of_function(value, first)
         return value if isinstance(value, str) else rounded(value)
 
+    unused = {"grid", "survey", "surface", "engine", "memory"}
+    if QUALITIES.isdisjoint(fields(start, solver.parameters)):
+        unused.add("reference_frequency")
     settings = {
         field.name if field.name in PARAMETERS else f"solver's {field.name}": field.name
         for field in dataclasses.fields(solver)
-        if field.name not in ("grid", "survey", "surface", "engine", "memory")
+        if field.name not in unused
     }
     return {
         "equation": solver.equation,

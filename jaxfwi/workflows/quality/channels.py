@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...survey import COMPONENTS, Survey
+from ...survey import Survey
 
 _MILLIMETRES = 3
 
@@ -32,7 +32,7 @@ def spread_of(survey: Survey, shot: int) -> Spread:
     positions = (receivers.coordinates - survey.sources.coordinates[shot]).round(6)
     stations = np.unique(positions, axis=0)
     spacing = np.median(KDTree(stations).query(stations, [2])[0]) if len(stations) > 1 else 1.0
-    components = np.searchsorted(COMPONENTS, receivers.component)
+    components = receivers._indices
     return Spread(positions, np.linalg.norm(positions, axis=1), components, float(spacing))
 
 
