@@ -1,7 +1,7 @@
 """Models, and the parameters that they are made of."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import jax
@@ -43,6 +43,7 @@ class Parameter:
 
 VELOCITY = Parameter("velocity", "m/s", (20.0, 2e4), -2.0, 0.0, True, "Velocity (m/s)")
 VS = Parameter("vs", "m/s", (20.0, 2e4), -2.0, 1.0, True, "Shear velocity (m/s)")
+VS_OR_FLUID = replace(VS, lowest=0.0)
 DENSITY = Parameter("density", "kg/m3", (25.0, 2.5e4), label="Density (kg/m³)")
 VP = Parameter("vp", "m/s", (20.0, 2e4), -2.0, 1.0, True, "P-wave velocity (m/s)")
 EPSILON = Parameter("epsilon", "1", (-0.45, 5.0), label="Thomsen's ε", lowest=-0.45)

@@ -33,6 +33,7 @@ class Wave(Protocol):
     vanishes: bool = False
     density: float = 1000.0
     uniform: bool = True
+    _built_in: bool = False  # Whether it has a native kernel and a free surface.
 
     def speeds(self, fields: Fields) -> tuple[Field, Field]:
         """The slowest and the fastest wave in each cell, m/s."""
@@ -53,6 +54,8 @@ class ScalarEquation(Wave, Protocol):
 
     A component along an axis senses the gradient of u. Where r is uniform the stencil is narrower.
     """
+
+    _built_in = True
 
     def coefficients(self, fields: Fields) -> tuple[Field, Field]:
         """v and r. The density is one number where it is constant."""

@@ -4,7 +4,8 @@ import math
 import warnings
 from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
-from typing import Any, Self
+from types import ModuleType
+from typing import Any, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +28,10 @@ from jaxfwi.wave.propagator import Propagator
 from jaxfwi.wave.sampling import Sampling
 from jaxfwi.wave.setup import Setup
 from jaxfwi.wave.shot import Simulation
+from jaxfwi.wave.staggered import scan as staggered_scan
+from jaxfwi.wave.staggered.equation import Equation
+from jaxfwi.wave.staggered.geometry import StaggeredGeometry
+from jaxfwi.wave.staggered.propagator import StaggeredPropagator
 from jaxfwi.wave.stencils import stable_step
 from jaxfwi.wavelets import highest_frequency
 
@@ -36,7 +41,9 @@ _BAND_RATIO = 30  # Three relaxation mechanisms hold Q constant over so wide a b
 
 
 class Solver(Setup):
-    """Models every shot of a survey. `Acoustic` and `SH` are the solvers to make.
+    """Models every shot of a survey. `Acoustic`, `SH` and `Elastic` are the solvers to make.
+
+    For an `Equation` of your own, write `class Mine(Solver, equation=MyEquation()): ...`.
 
     It works in float32, or in float64 if JAX has it enabled and the model is in it.
 
@@ -62,12 +69,16 @@ class Solver(Setup):
             of the wavelet's spectrum.
     """
 
+    def __init_subclass__(cls, equation: Equation | None = None) -> None:
+        if equation is not None:
+            cls._equation = equation
+
     def __post_init__(self) -> None:
         validation.settings(self)
         super().__post_init__()
         if self.density is not None and not callable(self.density):
             validation.field(self, "density", self.density, "density")
-        self.engine = library.choose(self.engine)
+        self.engine = self._choose_engine()
         step = self._time_step()
         self._geometry = self._new_geometry(step)
         self._sampling = Sampling(self.survey, step, self.undo_time_dispersion)
@@ -190,11 +201,29 @@ class Solver(Setup):
             return self.replace(memory=max(self._budget, memory.default_budget()), **changes)
 
     def _new_geometry(self, step: float) -> Geometry:
-        raise NotImplementedError
+        return StaggeredGeometry(self, step)
 
     def _new_propagator(self, dtype: np.dtype, keys: frozenset[str]) -> Propagator:
         """One for models that hold the optional parameters `keys`."""
-        raise NotImplementedError
+        sampling = self._sampling_for(keys)
+        equation, engine = self._stepper(keys)
+        return StaggeredPropagator(
+            *(equation, engine, self._geometry, sampling, self._block(sampling)),
+            max_velocity=self.max_velocity,
+            dtype=dtype,
+            keys=keys,
+        )
+
+    def _stepper(self, keys: frozenset[str]) -> tuple[Equation, ModuleType]:
+        """The equation for models with those parameters, and its engine."""
+        return cast(Equation, self._equation), staggered_scan
+
+    def _choose_engine(self) -> str:
+        if self._equation._built_in:
+            return library.choose(self.engine)
+        if self.engine == "native":
+            raise ValueError(f"The {self.equation!r} equation has no native engine; use 'scan'.")
+        return library.choose("scan" if self.engine == "auto" else self.engine)
 
     def _sampling_for(self, keys: frozenset[str]) -> Sampling:
         return self._sampling if QUALITIES.isdisjoint(keys) else self._lossy_sampling

@@ -34,6 +34,14 @@ def check(setup: Setup) -> None:
         _check_pressure(setup)
 
 
+def check_gauges(setup: Setup, points: Points) -> None:
+    """Raise `ValueError` if a fibre channel's gauge leaves the grid."""
+    for end in (-0.5, 0.5) * bool(points.gauge.any()):
+        ends = Points(points.coordinates + end * points.gauge)
+        label = "One end of the gauge of fibre channel {}"
+        _refuse_outside(setup.grid, ends, label, first_axis=int(setup.surface is not None))
+
+
 def _refuse_components(setup: Setup, points: Points, label: str) -> None:
     senses = setup._equation.components
     allowed = [name for name in senses if senses[name] in (None, *setup.grid.axes)]

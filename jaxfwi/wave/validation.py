@@ -31,7 +31,9 @@ _UNITS = {"m/s": ("m/s", "km/s"), "kg/m3": ("kg/m³", "g/cm³")}
 def settings(solver: Setup) -> None:
     """Refuse arguments that make no sense."""
     if not hasattr(solver, "_equation"):
-        raise TypeError("A Solver has no equation of its own; make an Acoustic or an SH.")
+        raise TypeError("A Solver has no equation of its own; make an Acoustic, SH or Elastic.")
+    if not solver._equation._built_in and (solver.free_surface or solver.surface is not None):
+        raise ValueError(f"The {solver.equation!r} equation has no free surface; leave it out.")
     for name, kind in {"grid": Grid, "survey": Survey}.items():
         if not isinstance(getattr(solver, name), kind):
             raise ValueError(

@@ -1,0 +1,1 @@
+"""Equations of any number of fields on a staggered grid: `Elastic`, and users' own."""

@@ -1,0 +1,158 @@
+"""A traction-free surface between the nodes of a staggered grid, as factors on the coefficients.
+
+Every mass and every stiffness counts by the share of its cell that is ground. The scheme keeps its
+energy, so it stays stable and reciprocal, and the surface needs no condition of its own. Besides:
+
+- Differences are narrow wherever a wide one would see the shares change.
+- A node in the air that pulls on one stress alone is removed, and that stress is relaxed. On level
+  ground through the nodes this is the surface of Mittet (2002).
+- Other nodes that are too light for the time step borrow mass from their neighbours.
+"""
+
+import itertools
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxfwi.model import Field
+from jaxfwi.wave.cut_cells import _lent as lent
+from jaxfwi.wave.layout import Layout
+from jaxfwi.wave.stencils import stencil
+
+_SLIVER = 1e-3  # of a cell
+_SAMPLES = {2: 16, 3: 4}  # of the ground along each side of a cell
+_EVEN = 0.9  # The least ratio of the shares under one wide difference.
+_HEADROOM = 0.96  # below Gershgorin's bound, for a medium that varies
+
+
+class Ground(NamedTuple):
+    """The factors in the first rows of the padded grid. Below those all are 1.
+
+    Attributes:
+        normal: The share of each node, where the normal stresses lie.
+        loaded: 0 where the vertical stress is relaxed, else 1.
+        shear: The share of each shear stress, (pair of axes, ...).
+        share: That of the motion along each axis, (axis, ...).
+        mass: Those shares after borrowing.
+        wide: Where the difference along j of the motion along k may be wide, (j, k, ...).
+    """
+
+    normal: Field
+    loaded: Field
+    shear: Field
+    share: Field
+    mass: Field
+    wide: Field
+
+
+def pairs(ndim: int) -> list[tuple[int, int]]:
+    """The two axes of each shear stress, which lies half a cell ahead along both."""
+    return list(itertools.combinations(range(ndim), 2))
+
+
+def cut(layout: Layout, depths: np.ndarray, courants: np.ndarray) -> Ground:
+    """The factors for a surface that is level beyond the user's grid.
+
+    Args:
+        depths: Of the surface in each of the user's columns, in cells.
+        courants: The highest v Δt / Δ along each axis.
+    """
+    top, *sides = layout.axes
+    ndim, rows = len(layout.axes), top.start + layout.cut_rows
+    widths = [(a.start, a.size - a.start - n) for a, n in zip(sides, depths.shape, strict=True)]
+    share_of = partial(_share, np.pad(depths + top.start, widths, "edge"), rows + layout.order)
+    normal, share = share_of(), np.stack([share_of(axis) for axis in range(ndim)])
+    shear = {pair: share_of(*pair) for pair in pairs(ndim)}
+
+    def weight(j: int, k: int) -> np.ndarray:
+        """That of the stress which the difference along j of the motion along k strains."""
+        return normal * (loaded if j == 0 else 1) if j == k else shear[min(j, k), max(j, k)]
+
+    def beside(j: int, k: int) -> list[np.ndarray]:
+        """The weights on either side of that motion, the one behind first."""
+        return [_shifted(weight(j, k), j, by + (j == k)) for by in (-1, 0)]
+
+    loaded = np.ones(normal.shape)
+    for k in range(ndim):
+        touched = sum(each > 0 for j in range(ndim) for each in beside(j, k))
+        alone = (share[k] == 0) & (touched == 1) & (beside(0, k)[1] > 0)
+        if k:
+            shear[0, k][alone] = 0
+        else:
+            loaded[_shifted(alone, 0, -1)] = 0
+
+    axes = range(ndim)
+    wide = np.array(
+        [[_even([share[k], *beside(j, k)], j, layout.order) for k in axes] for j in axes]
+    )
+    needed = _needed(normal, loaded, shear, wide, courants, layout.order)
+    mass = np.stack([np.maximum(lent(s, n), n) for s, n in zip(share, needed, strict=True)])
+    factors = (normal, loaded, np.stack(list(shear.values())), share, mass, wide)
+    kept = (..., slice(rows), *[slice(None)] * (ndim - 1))
+    return Ground(*(each[kept].astype(layout.dtype) for each in factors))
+
+
+def _share(depths: np.ndarray, rows: int, *ahead: int) -> np.ndarray:
+    """The share that is ground of the cells half a cell ahead of the nodes along some axes."""
+    from scipy.ndimage import shift
+
+    count = _SAMPLES[depths.ndim + 1]
+    offsets = (np.arange(count) + 0.5) / count - 0.5
+    bottom = np.arange(rows).reshape(-1, *[1] * depths.ndim) + 0.5 + 0.5 * (0 in ahead)
+    places = list(
+        itertools.product(*(offsets + 0.5 * (a + 1 in ahead) for a in range(depths.ndim)))
+    )
+    columns = (shift(depths, np.negative(place), order=1, mode="nearest") for place in places)
+    share = sum((bottom - column[None]).clip(0, 1) for column in columns) / len(places)
+    return np.where(share < _SLIVER, 0, share)
+
+
+def _shifted(values: np.ndarray, axis: int, by: int) -> np.ndarray:
+    return values.take(np.arange(values.shape[axis]) + by, axis, mode="clip")
+
+
+def _even(weights: list[np.ndarray], axis: int, order: int) -> np.ndarray:
+    """Where each of the weights hardly changes along a wide difference."""
+    reach, even = range(1 - order // 2, order // 2), weights[0] > 0
+    for weight in weights:
+        around = np.stack([_shifted(weight, axis, by) for by in reach])
+        even &= around.min(axis=0) >= _EVEN * around.max(axis=0)
+    return even
+
+
+def _needed(
+    normal: np.ndarray,
+    loaded: np.ndarray,
+    shear: dict[tuple[int, int], np.ndarray],
+    wide: np.ndarray,
+    courants: np.ndarray,
+    order: int,
+) -> np.ndarray:
+    """The least masses that are stable, by Gershgorin's bound on the shortest wave.
+
+    The bound is linear in the moduli, so the worst medium is a fluid or a solid with λ = 0.
+    """
+    from scipy.ndimage import correlate1d
+
+    taps = np.abs(np.cumsum(stencil(order, variable_density=True).taps)[:-1])
+    taps[order // 2 - 1] -= 1
+    axes = range(normal.ndim)
+
+    def strain(j: int, k: int) -> np.ndarray:
+        sharpened = courants[k] * (1 + wide[j, k] * taps.sum())
+        return courants[j] * (sharpened + _shifted(sharpened, j, -1 if j == k else 1))
+
+    def force(stress: np.ndarray, j: int, k: int) -> np.ndarray:
+        pull = courants[j] * (stress + _shifted(stress, j, 1 if j == k else -1))
+        return pull + correlate1d(wide[j, k] * pull, taps, j, mode="nearest")
+
+    weights = [normal * (1 if k else loaded) for k in axes]
+    pressure = loaded * sum(strain(k, k) for k in axes)
+    needed = []
+    for k in axes:
+        solid = force(weights[k] * strain(k, k), k, k)
+        for j in set(axes) - {k}:
+            solid += force(shear[min(j, k), max(j, k)] * (strain(j, k) + strain(k, j)) / 2, j, k)
+        needed.append(np.maximum(solid, force(weights[k] * pressure, k, k)) / courants[k])
+    return np.stack(needed) / (4 * _HEADROOM)

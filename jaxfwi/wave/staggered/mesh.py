@@ -1,0 +1,139 @@
+"""The padded, staggered grid as an equation sees it, with its absorbing layer built in."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxfwi.wave.layout import Layout
+from jaxfwi.wave.staggered.ground import Ground
+from jaxfwi.wave.stencils import stencil
+
+
+class Mesh:
+    """Derivatives on the grid and its margins. Axis 0 is z, and the last is x.
+
+    A field lies on the nodes, or half a cell ahead of them along some axes. Each derivative that a
+    step takes has a memory of its own in the absorbing layer, so every step must take the same ones
+    in the same order.
+
+    Attributes:
+        step: The time step, s.
+        spacing: Along each axis, m.
+        shape: Of every field.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        spacing: tuple[float, ...],
+        step: float,
+        memories: Sequence[jax.Array] = (),
+        ground: Ground | None = None,
+    ) -> None:
+        self.step, self.spacing, self.shape = step, spacing, layout.shape
+        self._layout, self._ground, self._old = layout, ground, iter(memories)
+        self._memories: list[jax.Array] = []
+
+    def zeros(self) -> jax.Array:
+        """A field at rest."""
+        return jnp.zeros(self.shape, self._layout.dtype)
+
+    def ahead(self, field: jax.Array, axis: int) -> jax.Array:
+        """The derivative along an axis, per metre, half a cell ahead of `field`."""
+        return self._absorbed(self._difference(field, axis, True), axis, True)
+
+    def behind(self, field: jax.Array, axis: int) -> jax.Array:
+        """The derivative along an axis, per metre, half a cell behind `field`."""
+        return self._absorbed(self._difference(field, axis, False), axis, False)
+
+    def between(self, field: jax.Array, axis: int) -> jax.Array:
+        """The mean of a coefficient half a cell ahead of it."""
+        return (field + shifted(field, axis, 1, "edge")) / 2
+
+    def _difference(
+        self,
+        field: jax.Array,
+        axis: int,
+        ahead: bool,
+        wide: jax.Array | None = None,
+        transposed: bool = False,
+    ) -> jax.Array:
+        """D field, zero in the halo. It is of second order wherever the mask `wide` is 0.
+
+        The wide difference is the narrow one, Δ, of the field sharpened by 1 + Q. With a mask m
+        that is Δ (1 + m Q), and `transposed` gives (1 + Q m) Δ, which is minus its transpose.
+        """
+        order, first = self._layout.order, int(ahead)
+        if wide is None or order == 2:
+            taps = stencil(order, variable_density=True).taps
+            change = _filtered(field, taps, axis, first - order // 2)
+        else:
+            sharpen, narrow = sharpening(order), np.array([-1.0, 1.0])
+            if not transposed:
+                field = field + wide * _filtered(field, sharpen, axis, 1 - order // 2)
+            change = _filtered(field, narrow, axis, first - 1)
+            if transposed:
+                change += _filtered(wide * change, sharpen, axis, 1 - order // 2)
+        return jnp.where(self._inside, change / self.spacing[axis], 0)
+
+    def _absorbed(self, change: jax.Array, axis: int, ahead: bool) -> jax.Array:
+        along = self._layout.axes[axis]
+        decay, gain = (self._along(x, axis) for x in (along.inner if ahead else along.outer))
+        self._memories.append(decay * next(self._old, 0) + gain * change)
+        return change + self._memories[-1]
+
+    def _damping(self, axis: int) -> np.ndarray:
+        """That of the absorbing layer at each node of an axis, for one step."""
+        decay, gain = self._layout.axes[axis].outer
+        return gain * np.log(decay) / (1 - decay)
+
+    def _factor(self, name: str) -> jax.Array | None:
+        """One of the ground's factors on the whole mesh, if there is a ground."""
+        if self._ground is None:
+            return None
+        factor, ndim = getattr(self._ground, name), len(self.shape)
+        widths = [(0, 0)] * factor.ndim
+        widths[-ndim] = (0, self.shape[0] - factor.shape[-ndim])
+        return jnp.pad(factor, widths, constant_values=1)
+
+    def _along(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """A profile along one axis, shaped to multiply a field."""
+        shape = [-1 if other == axis else 1 for other in range(len(self.shape))]
+        return values.reshape(shape).astype(self._layout.dtype)
+
+    @property
+    def _inside(self) -> jax.Array:
+        """False in the halo."""
+        halo, inside = self._layout.halo, jnp.ones(self.shape, bool)
+        for axis, size in enumerate(self.shape):
+            index = lax.broadcasted_iota(np.int32, self.shape, axis)
+            inside &= (index >= halo) & (index < size - halo)
+        return inside
+
+
+def sharpening(order: int) -> np.ndarray:
+    """The taps of Q: see `Mesh._difference`."""
+    taps = -np.cumsum(stencil(order, variable_density=True).taps)[:-1]
+    return taps - (np.arange(order - 1) == order // 2 - 1)
+
+
+def shifted(field: jax.Array, axis: int, by: int, mode: str = "constant") -> jax.Array:
+    """The field at i + by along an axis. Beyond its ends it is padded as `mode` says."""
+    widths = [(max(-by, 0), max(by, 0)) if a == axis else (0, 0) for a in range(field.ndim)]
+    first = max(by, 0)
+    return lax.slice_in_dim(jnp.pad(field, widths, mode), first, first + field.shape[axis], 1, axis)
+
+
+def _filtered(field: jax.Array, taps: np.ndarray, axis: int, first: int) -> jax.Array:
+    """Σⱼ taps[j] field[i + first + j], with zeros beyond the ends."""
+    widths = [
+        (-first, len(taps) - 1 + first, 0) if a == axis else (0, 0, 0) for a in range(field.ndim)
+    ]
+    padded, size = lax.pad(field, np.zeros((), field.dtype), widths), field.shape[axis]
+    terms = [
+        float(t) * lax.slice_in_dim(padded, j, j + size, axis=axis) for j, t in enumerate(taps)
+    ]
+    return sum(terms[1:], terms[0])
