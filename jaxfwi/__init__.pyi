@@ -43,6 +43,9 @@ from .time_lapse import invert_time_lapse as invert_time_lapse
 from .uncertainty import with_uncertainty as with_uncertainty
 from .wave import SH as SH
 from .wave import Acoustic as Acoustic
+from .wave import Elastic as Elastic
+from .wave import Equation as Equation
+from .wave import Mesh as Mesh
 from .wave import Solver as Solver
 from .wavelets import ricker as ricker
 from .well import Well as Well
