@@ -45,6 +45,7 @@ def _linearised(engine: str, primals: tuple, tangents: tuple) -> tuple[Pair, Pai
     return (tau, steps), (change, jnp.zeros_like(steps))
 
 
+@jax.jit
 def _system(steps: jax.Array, geometry: Geometry, changes: Pair) -> Pair:
     """Zero for τ wherever the changes obey the equation above; at a seed, the change itself."""
     tau, slowness = changes
