@@ -35,7 +35,7 @@ _LAYERED = 0.3  # the cost of a vertical slope, against a horizontal one
 _SMOOTHING = (0.004, 0.015)  # of the longest offset, vertically and horizontally
 _DEPTH = (0.02, 0.3)  # Steps grow as (this + depth / longest offset) to this power.
 _RESOLVED = 0.02  # of the longest offset, in depth
-_LOG_ERROR = 0.05
+_LOG_ERROR = 0.03
 
 
 def tomography(
@@ -70,7 +70,7 @@ def tomography(
         surface: The depth of the ground at each column, m, or points on it.
         smoothness: A factor on the weight of "roughness". Zero leaves it out.
         preconditioner: By default steps are smoothed, and grow with the depth and the velocity.
-        wells: Their logs hold the model along them, to about 5 %, as the penalty "wells".
+        wells: Their logs hold the model along them, to about 3 %, as the penalty "wells".
         log: Which of their logs the picks measure, such as "vs".
 
     Returns:
