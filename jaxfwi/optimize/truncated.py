@@ -22,7 +22,7 @@ def newton(
     bounds: tuple[Tree, Tree] | None = None,
     preconditioner: Callable[[Tree], Tree] | None = None,
     products: int = 5,
-    forcing: float = 0.3,
+    forcing: float = 0.5,
     memory: int = 20,
     trials: int = 10,
 ) -> "Newton":
@@ -48,7 +48,7 @@ def gauss_newton(
     bounds: tuple[Tree, Tree] | None = None,
     preconditioner: Callable[[Tree], Tree] | None = None,
     products: int = 5,
-    forcing: float = 0.3,
+    forcing: float = 0.5,
     memory: int = 20,
     trials: int = 10,
 ) -> "Newton":
