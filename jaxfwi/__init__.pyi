@@ -1,4 +1,5 @@
 from . import checks as checks
+from . import comparison as comparison
 from . import constraints as constraints
 from . import datasets as datasets
 from . import imaging as imaging
@@ -10,6 +11,8 @@ from . import plot as plot
 from . import preconditioners as preconditioners
 from . import priors as priors
 from . import traveltimes as traveltimes
+from .comparison import Candidate as Candidate
+from .comparison import fair_test as fair_test
 from .grid import Grid as Grid
 from .inversion import Penalty as Penalty
 from .inversion import Result as Result
