@@ -1,0 +1,73 @@
+"""How long after the travel time the first break of a known wavelet is seen."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from ..arrays import as_array
+from .detection import resampled
+
+_RATE = 20
+"""Samples in a period."""
+
+
+def delay(
+    traces: np.ndarray,
+    onsets: np.ndarray,
+    sure: np.ndarray,
+    source: ArrayLike,
+    period: float,
+) -> np.ndarray:
+    """For each trace of one side of a shot, the samples from the travel time to its onset.
+
+    A smooth wavelet has no first break: noise decides where it is seen to begin, and spreading,
+    ghosts and refraction turn its phase. Its envelope escapes both, so onsets are tied to the time
+    at which the envelope of the arrivals reaches half its first peak.
+    """
+    wavelet = as_array(source, "wavelet", float)
+    if wavelet.ndim != 1 or not np.isfinite(wavelet).all() or not wavelet.any():
+        raise ValueError(
+            f"The wavelet has shape {wavelet.shape}; expected (time,), finite and not all zeros."
+        )
+    lags = np.arange(-2 * _RATE, 3 * _RATE) * period / _RATE
+    own = _envelope(wavelet[None], wavelet)
+    centre = own.argmax()
+    start = _half_rise(resampled(own, centre + lags)[0], 2 * _RATE)
+    origin = centre + np.interp(start, np.arange(len(lags)), lags)
+    envelopes = resampled(_envelope(traces, wavelet), onsets[:, None] + len(wavelet) + lags)
+    # The window of the first peak: up to a period and a half after the onset.
+    scale = envelopes[:, 2 * _RATE : 7 * _RATE // 2].max(axis=1, keepdims=True)
+    envelopes = np.log(envelopes / (scale + 1e-30) + 1e-3)
+    delays = np.zeros(len(traces))
+    for trace in np.flatnonzero(sure):
+        near = slice(max(trace - 6, 0), trace + 7)
+        typical = np.exp(np.median(envelopes[near][sure[near]], axis=0))
+        rise = _half_rise(typical, _first_peak(typical))
+        delays[trace] = origin - len(wavelet) - np.interp(rise, np.arange(len(lags)), lags)
+    return delays
+
+
+def _envelope(traces: np.ndarray, wavelet: np.ndarray) -> np.ndarray:
+    """The envelope within the wavelet's band, after as many samples of padding as the wavelet."""
+    size = fft.next_fast_len(traces.shape[1] + 2 * len(wavelet))
+    band = np.abs(fft.rfft(wavelet, size))
+    band /= band + 0.2 * band.max()
+    spectra = fft.rfft(np.pad(traces, [(0, 0), (len(wavelet), 0)]), size)
+    return np.abs(fft.ifft(spectra * band, size))
+
+
+def _first_peak(envelope: np.ndarray) -> int:
+    """The first peak after the onset, or the shoulder where a later arrival hides it."""
+    first, last = 2 * _RATE + _RATE // 4, 3 * _RATE + _RATE // 4
+    growth = np.diff(np.log(envelope[first : last + 1]))
+    turns = np.flatnonzero((growth[:-1] <= 0) | ((growth[:-1] < 0.04) & (np.diff(growth) > 0)))
+    return first + int(turns[0]) if len(turns) else last
+
+
+def _half_rise(envelope: np.ndarray, peak: int) -> float:
+    half = envelope[peak] / 2
+    below = np.flatnonzero(envelope[:peak] < half)
+    if not len(below):
+        return peak - 0.4 * _RATE
+    last = below[-1]
+    return float(last + (half - envelope[last]) / (envelope[last + 1] - envelope[last]))
