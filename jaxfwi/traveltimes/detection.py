@@ -34,7 +34,7 @@ def detect(
     period = dominant_period(traces[:, int(np.clip(zero, 0, traces.shape[1] - 8)) :])
 
     def search(period: float, latest: np.ndarray, worth: float) -> tuple[np.ndarray, np.ndarray]:
-        """The best curve that is no later than `latest`, where a finite `worth` is what it earns."""
+        """The best curve no later than `latest`, which itself earns `worth` if that is finite."""
         end = int(min(latest.max() + 3 * period, traces.shape[1]))
         samples = np.arange(0, max(end, 8), period / _RATE)
         smooth = resampled(filtered(traces[:, : max(end, 8)], period, 1 / 16), samples)

@@ -24,7 +24,9 @@ def branches(offsets: np.ndarray) -> list[np.ndarray]:
         steps = np.sign(np.diff(distances))
         moving = np.flatnonzero(steps)
         turns = moving[1:][np.diff(steps[moving]) != 0]
-        sides = np.split(np.arange(len(offsets)), turns + 1 if 8 * len(turns) < len(offsets) else [])
+        sides = np.split(
+            np.arange(len(offsets)), turns + 1 if 8 * len(turns) < len(offsets) else []
+        )
     return [side[np.argsort(distances[side], kind="stable")] for side in sides if len(side)]
 
 
@@ -65,7 +67,9 @@ def follow(score: np.ndarray, distances: np.ndarray, times: np.ndarray) -> np.nd
         cost = _spread(costs[-1], bending[:, 0], bending[0], axis=0)
         cost = _spread(cost, _LATER * ramp, _EARLIER * ramp, axis=1)
         before = columns - shifts[trace - 1][:, None]
-        cost = cost[rows, np.maximum(before, 0)] - np.float32(_EARLIER * step) * np.minimum(before, 0)
+        cost = cost[rows, np.maximum(before, 0)] - np.float32(_EARLIER * step) * np.minimum(
+            before, 0
+        )
         costs.append((cost + own(trace)).astype(np.float32))
 
     path = np.empty(count, int)

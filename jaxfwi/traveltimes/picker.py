@@ -95,7 +95,7 @@ def alternatives(
         found.preference[live[side]] = options[1].costs - options[0].costs
         for way, (samples, deviations, sure, _) in enumerate(options):
             if wavelet is not None:
-                samples = samples - delay(gather[side], samples, sure, wavelet, period)
+                samples = samples - delay(gather[side], samples, sure, wavelet)
             times[way, live[side]] = np.where(sure, t0 + dt * samples, np.nan)
             errors[way, live[side]] = np.where(sure, dt * np.hypot(deviations, 0.3), np.nan)
     return found

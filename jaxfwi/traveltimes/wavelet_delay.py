@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from ..arrays import as_array
-from .detection import resampled
+from .detection import dominant_period, resampled
 
 _RATE = 20
 """Samples in a period."""
@@ -16,7 +16,6 @@ def delay(
     onsets: np.ndarray,
     sure: np.ndarray,
     source: ArrayLike,
-    period: float,
 ) -> np.ndarray:
     """For each trace of one side of a shot, the samples from the travel time to its onset.
 
@@ -29,20 +28,21 @@ def delay(
         raise ValueError(
             f"The wavelet has shape {wavelet.shape}; expected (time,), finite and not all zeros."
         )
-    lags = np.arange(-2 * _RATE, 3 * _RATE) * period / _RATE
+    period = dominant_period(wavelet[None])
+    lags = np.arange(-2 * _RATE, 4 * _RATE) * period / _RATE
     own = _envelope(wavelet[None], wavelet)
-    centre = own.argmax()
-    start = _half_rise(resampled(own, centre + lags)[0], 2 * _RATE)
-    origin = centre + np.interp(start, np.arange(len(lags)), lags)
+    shape = resampled(own, own.argmax() + lags)[0]
+    origin = own.argmax() + np.interp(_rise(shape, 2 * _RATE), np.arange(len(lags)), lags)
+    # Free of noise, the wavelet is seen this long before its peak.
+    last = int(4 * _RATE - _rise(shape, 2 * _RATE, 0.02)) + _RATE // 4
     envelopes = resampled(_envelope(traces, wavelet), onsets[:, None] + len(wavelet) + lags)
-    # The window of the first peak: up to a period and a half after the onset.
-    scale = envelopes[:, 2 * _RATE : 7 * _RATE // 2].max(axis=1, keepdims=True)
+    scale = envelopes[:, 2 * _RATE : last].max(axis=1, keepdims=True)
     envelopes = np.log(envelopes / (scale + 1e-30) + 1e-3)
     delays = np.zeros(len(traces))
     for trace in np.flatnonzero(sure):
         near = slice(max(trace - 6, 0), trace + 7)
         typical = np.exp(np.median(envelopes[near][sure[near]], axis=0))
-        rise = _half_rise(typical, _first_peak(typical))
+        rise = _rise(typical, _first_peak(typical, last))
         delays[trace] = origin - len(wavelet) - np.interp(rise, np.arange(len(lags)), lags)
     return delays
 
@@ -56,18 +56,21 @@ def _envelope(traces: np.ndarray, wavelet: np.ndarray) -> np.ndarray:
     return np.abs(fft.ifft(spectra * band, size))
 
 
-def _first_peak(envelope: np.ndarray) -> int:
+def _first_peak(envelope: np.ndarray, last: int) -> int:
     """The first peak after the onset, or the shoulder where a later arrival hides it."""
-    first, last = 2 * _RATE + _RATE // 4, 3 * _RATE + _RATE // 4
-    growth = np.diff(np.log(envelope[first : last + 1]))
-    turns = np.flatnonzero((growth[:-1] <= 0) | ((growth[:-1] < 0.04) & (np.diff(growth) > 0)))
-    return first + int(turns[0]) if len(turns) else last
+    first = 2 * _RATE + _RATE // 4
+    part = envelope[first : max(last, first + 3)]
+    growth = np.diff(np.log(part))
+    level = (growth[:-1] <= 0) | ((growth[:-1] < 0.04) & (np.diff(growth) > 0))
+    turns = np.flatnonzero(level & (part[:-2] > 0.2 * part.max()))
+    return first + (int(turns[0]) if len(turns) else len(part) - 1)
 
 
-def _half_rise(envelope: np.ndarray, peak: int) -> float:
-    half = envelope[peak] / 2
-    below = np.flatnonzero(envelope[:peak] < half)
+def _rise(envelope: np.ndarray, peak: int, share: float = 0.5) -> float:
+    """The last sample before a peak at which the envelope passes a share of it."""
+    level = share * envelope[peak]
+    below = np.flatnonzero(envelope[:peak] < level)
     if not len(below):
-        return peak - 0.4 * _RATE
+        return peak - _RATE * 0.5 * float(np.sqrt(-np.log(share)))
     last = below[-1]
-    return float(last + (half - envelope[last]) / (envelope[last + 1] - envelope[last]))
+    return float(last + (level - envelope[last]) / (envelope[last + 1] - envelope[last]))
