@@ -6,5 +6,14 @@ Given a dict of fields, each acts on the first wave speed; `on` aims it elsewher
 from .cells import ratio
 from .intersection import intersection, on
 from .variation import one_sided_variation, slopes, total_variation
+from .wells import near_wells
 
-__all__ = ["intersection", "on", "one_sided_variation", "ratio", "slopes", "total_variation"]
+__all__ = [
+    "intersection",
+    "near_wells",
+    "on",
+    "one_sided_variation",
+    "ratio",
+    "slopes",
+    "total_variation",
+]

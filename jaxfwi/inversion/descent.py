@@ -22,7 +22,7 @@ from .objective import Objective
 from .optax_steps import OptaxSteps
 from .skipping import warn_of_skipping
 from .stages import Stage, smoothed, weighted_misfit
-from .weighting import Handed, Weighting, Weights
+from .weighting import Handed, Weighting, Weights, is_proximal
 
 _PATIENCE = 4  # iterations without a lower misfit of the validation shots
 
@@ -203,7 +203,8 @@ class Descent:
             change = jax.tree.map(np.subtract, given, model)
             found["stage's start"] = fingerprints.sketches(change)
         for (name, penalty), term in zip(penalties.items(), objective.penalties, strict=True):
-            found[f"penalty {name!r}"] = fingerprints.of_function(term, model)
+            known = nonsmooth.of_term if is_proximal(penalty) else fingerprints.of_function
+            found[f"penalty {name!r}"] = known(term, model)
             found[f"weight or schedule of {name!r}"] = fingerprints.of_weight(penalty)
         return found
 

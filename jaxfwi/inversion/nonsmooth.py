@@ -8,12 +8,12 @@ import numpy as np
 from ..constraints.checked import Fault, called
 from ..constraints.convex import Convex
 from ..constraints.intersection import labelled
-from ..constraints.joint import Joint, Projection
+from ..constraints.joint import Joint, Projection, Prox
 from ..model import Model
 from ..wave import Solver
 from . import fingerprints
-from .models import grounded
-from .weighting import Penalty
+from .models import grounded, surface_aware
+from .weighting import Penalty, is_proximal
 
 
 def joint(
@@ -24,7 +24,15 @@ def joint(
 ) -> Joint | None:
     """All that is not smooth, kept out of the air; None if there are only the bounds."""
     members = {label: in_ground(solver, label, f) for label, f in labelled(constraints).items()}
-    return Joint(members, bounds, [None] * (1 + len(penalties))) if members else None
+    terms = [_term(solver, name, p) if is_proximal(p) else None for name, p in penalties.items()]
+    return Joint(members, bounds, [None, *terms]) if members or any(terms) else None
+
+
+def _term(solver: Solver, name: str, penalty: Penalty) -> tuple[str, Convex | Prox]:
+    label, function = f"penalty {name!r}", surface_aware(solver, penalty.function)
+    if isinstance(function, Convex):
+        return label, function
+    return label, in_ground(solver, label, function.prox)  # type: ignore[attr-defined]
 
 
 def in_ground(solver: Solver, label: str, function: Callable[..., Model] | Convex) -> Callable:
@@ -46,16 +54,24 @@ def fingerprint(nonsmooth: Joint | None, model: Model) -> fingerprints.Fingerpri
     members = nonsmooth.constraints if nonsmooth else {}
     found: fingerprints.Fingerprint = {"number of constraints": str(len(members))}
     for number, (label, function) in enumerate(members.items(), 1):
-        found[f"constraint {number}"] = of_operator(label, function, model)
+        found[f"constraint {number}"] = _of_projection(label, function, model)
     return found
 
 
-def of_operator(label: str, function: Callable | Convex, model: Model, *more: float) -> object:
-    """The fingerprint of a projection or a proximal operator."""
+def of_term(evaluate: Callable, model: Model) -> object:
+    """A proximal term is known by its value, which an iterative solve leaves less sure."""
+    try:
+        value = float(evaluate(fingerprints.probe(model))[0])
+    except ValueError:
+        return "fails"
+    return fingerprints.rounded(np.array([value]), 5e-3)
+
+
+def _of_projection(label: str, function: Callable | Convex, model: Model) -> object:
     if isinstance(function, Convex):
         keys = sorted(model) if isinstance(model, Mapping) else [None]
         return fingerprints.sketches([function.make(function.air), keys.index(function.key(model))])
     try:
-        return fingerprints.sketches(called(label, function, fingerprints.probe(model), *more))
+        return fingerprints.sketches(called(label, function, fingerprints.probe(model)))
     except Fault:  # The probe is rougher than any model that the run may meet.
         return "fails"

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..compiled.shared import Shared
 from ..misfits import Misfit, least_squares
@@ -18,7 +19,7 @@ from ..wave import Solver, records
 from .balance import impedance
 from .data_term import DataTerm, Traces, check_scalar
 from .models import as_model, grounded, surface_aware
-from .weighting import Penalty, Weighting
+from .weighting import Penalty, Weighting, is_proximal
 
 
 class Term(NamedTuple):
@@ -71,10 +72,10 @@ class Objective:
     def __init__(self, data: DataTerm, penalties: Mapping[str, Penalty], like: Model) -> None:
         self.data, self.solver = data, data.solver
         self.names = ("data", *penalties)
-        functions = {name: _in_ground(self.solver, p.function) for name, p in penalties.items()}
-        for name, function in functions.items():
-            check_scalar(f"Penalty {name!r}", function, like)
-        self.penalties = [Shared(jax.value_and_grad(f)) for f in functions.values()]
+        self.penalties = [
+            evaluator(name, _in_ground(self.solver, p.function), like, is_proximal(p))
+            for name, p in penalties.items()
+        ]
 
     def __call__(self, model: Model) -> tuple[np.ndarray, Model]:
         return self._evaluate(model)[:2]
@@ -128,6 +129,23 @@ class Objective:
         a, b = np.random.default_rng(0).normal(size=(2, *shape))
         misfit = Compiled(self.data.misfit)
         return not np.isclose(misfit(a, b, shot), misfit(a, 4 * b, shot), rtol=1e-3, atol=0)
+
+
+def evaluator(
+    name: str, function: Callable, like: Model, proximal: bool
+) -> Callable[[Model], tuple[ArrayLike, Model]]:
+    """A penalty's value and gradient. A proximal term need not be JAX's, and pulls by other means."""
+    if not proximal:
+        check_scalar(f"Penalty {name!r}", function, like)
+        return Shared(jax.value_and_grad(function))
+
+    def evaluate(model: Model) -> tuple[ArrayLike, Model]:
+        value = np.asarray(function(model))
+        if value.shape or value.dtype.kind not in "iuf" or not np.isfinite(value):
+            raise ValueError(f"Penalty {name!r} has the value {value}; expected one finite number.")
+        return value, jax.tree.map(np.zeros_like, model)
+
+    return evaluate
 
 
 def _in_ground(solver: Solver, penalty: Callable) -> Callable:

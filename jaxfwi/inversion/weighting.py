@@ -20,7 +20,7 @@ class Penalty:
     """A term of the objective beside the data misfit.
 
     Args:
-        function: `model -> scalar`, differentiable by JAX.
+        function: `model -> scalar`, differentiable by JAX; or one of `proximal`.
         weight: Its weight, given outright.
         ratio: Or its size, once weighted, as a fraction of the data term at the start of a stage;
             under `schedules.across_stages`, of the first stage only.
@@ -52,6 +52,20 @@ class Penalty:
             )
         if not all(0 <= value < np.inf for value in given):
             raise ValueError(f"{stated}; expected a finite number, zero or more.")
+        if absolute and is_proximal(self) and _reads_gradient(rule_of(self)):
+            raise ValueError(
+                "The schedule balances gradients, and a proximal term has none. Give it ratio=."
+            )
+
+
+def _reads_gradient(rule: Schedule) -> bool:
+    first, second = (rule.update(Signals(0, 0, 1, 1, 1, norm), rule.init())[0] for norm in (1, 2))
+    return first != second
+
+
+def is_proximal(penalty: Penalty) -> bool:
+    """Whether it acts through a proximal operator, in place of a gradient."""
+    return hasattr(penalty.function, "prox")
 
 
 def rule_of(penalty: Penalty) -> Schedule:

@@ -20,6 +20,8 @@ _SPEEDS = [name for name, parameter in PARAMETERS.items() if parameter.speed]
 
 def on(name: str, penalty: PenaltyFn) -> PenaltyFn:
     """Apply `penalty` to one field of a model, as in `on("density", tikhonov(grid))`."""
+    if hasattr(penalty, "prox") and hasattr(penalty, "on"):
+        return penalty.on(name)
 
     def make(air: np.ndarray) -> PenaltyFn:
         function = below(penalty, air)
