@@ -10,6 +10,7 @@ from . import penalties as penalties
 from . import plot as plot
 from . import preconditioners as preconditioners
 from . import priors as priors
+from . import proximal as proximal
 from . import traveltimes as traveltimes
 from .comparison import Candidate as Candidate
 from .comparison import fair_test as fair_test

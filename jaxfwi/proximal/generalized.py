@@ -125,7 +125,7 @@ def _solve(operator: Partial, y: Array, step: float, length: float) -> tuple[Arr
         ratio = size(moves[0]) / size(moves[1])
         balance = jnp.where((ratio > 0) & jnp.isfinite(ratio), jnp.sqrt(balance * ratio), balance)
         still = jnp.linalg.norm(moves[0][0]) <= _SETTLED * jnp.linalg.norm(new[0][0])
-        flat = jnp.abs(value(*old[0]) - value(*new[0])) <= _SETTLED * value(*new[0])
+        flat = jnp.abs(value(*old[0]) - value(*new[0])) <= _SETTLED / 10 * value(*new[0])
         return new, balance, jnp.where(step > 0, still, flat), count + 1
 
     balance = jnp.maximum(0.1 * lengths(offset).mean(), 1e-20)

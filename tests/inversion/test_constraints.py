@@ -1,9 +1,12 @@
 import numpy as np
 import optax
 import pytest
+from scipy.ndimage import median_filter
 
 import jaxfwi as fwi
-from jaxfwi import constraints
+from jaxfwi import constraints, proximal
+
+slow = pytest.mark.slow
 
 
 def variation(model, spacing=20.0):
@@ -89,7 +92,7 @@ def test_a_constraint_that_excludes_the_bounds_is_reported(invert):
         invert(constraints=[lambda m: m.at[0].set(1500)], bounds=(1900, 2500))
 
 
-@pytest.mark.slow
+@slow
 def test_they_hold_through_automatic_stages_with_a_well(lens, invert):
     limit = 1.2 * variation(lens.start)
     well = fwi.Well(x=300.0, depth=lens.grid.z, velocity=lens.true[:, 15])
@@ -102,3 +105,44 @@ def test_they_hold_through_automatic_stages_with_a_well(lens, invert):
     )
     assert max(map(variation, models)) <= 1.002 * limit
     assert lens.error(result.model) < lens.error(lens.start)
+
+
+def median(model):
+    return median_filter(model, 3)
+
+
+@pytest.mark.parametrize(
+    ("term", "optimizer"),
+    [
+        (lambda lens: proximal.total_variation(lens.grid, reference=lens.start), None),
+        pytest.param(lambda lens: proximal.total_variation(lens.grid), optax.sgd(10.0), marks=slow),
+        pytest.param(lambda lens: proximal.generalized_variation(lens.grid), None, marks=slow),
+        (lambda _: proximal.denoiser(median), None),
+    ],
+    ids=["variation", "optax", "generalised", "denoiser"],
+)
+def test_a_proximal_term_trades_fit_for_a_lower_value(lens, invert, term, optimizer):
+    term, plain = term(lens), invert(optimizer=optimizer)
+    floor = term(lens.start)
+    weight = 0.3 * plain.history["data"][0] / (term(plain.model) - floor)
+    result = invert(penalties={"term": fwi.Penalty(term, weight=weight)}, optimizer=optimizer)
+    assert term(result.model) - floor < 0.7 * (term(plain.model) - floor)
+    assert result.history["term"][-1] == pytest.approx(term(result.model))
+    assert result.history["data"][-1] < 0.8 * result.history["data"][0]
+
+
+@slow
+def test_a_proximal_term_resumes_exactly_beside_a_constraint(lens, invert, tmp_path):
+    term = fwi.Penalty(proximal.total_variation(lens.grid), ratio=0.1)
+    settings = {"penalties": {"blocky": term}, "constraints": [ceiling]}
+    invert(iterations=2, output=tmp_path, **settings)
+    resumed = invert(output=tmp_path, **settings)
+    np.testing.assert_array_equal(resumed.model, invert(**settings).model)
+
+
+def test_a_faulty_denoiser_is_named(invert):
+    def cropped(model):
+        return model[1:]
+
+    with pytest.raises(ValueError, match=r"denoiser cropped returned .* shape \(19, 30\)"):
+        invert(penalties={"clean": fwi.Penalty(proximal.denoiser(cropped), ratio=0.1)})
