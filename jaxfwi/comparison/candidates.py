@@ -18,8 +18,10 @@ from ..shots import Compiled
 from ..wave import Solver
 from ..well import Well
 
-STRENGTHS = tuple(0.1 * 4.0**power for power in range(-4, 5))
+STRENGTHS = tuple(0.01 * 4.0**power for power in range(-4, 5))
 """The weights that are tried by default, from the middle outwards."""
+
+_SHORT = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +57,12 @@ class Given:
         So a strength means much the same whatever the penalty's unit, and the weight follows the
         data term from band to band. A penalty that `plain` does not feel is measured at the start.
         """
-        check_scalar("The penalty", function, self.start)
-        slope = Compiled(jax.grad(surface_aware(self.solver, function)))
-        change = flatten(self.plain) - flatten(self.start)
-        sizes = (np.abs(flatten(slope(at)) * change).sum() for at in (self.plain, self.start))
+        aware, change = (
+            surface_aware(self.solver, function),
+            flatten(self.plain) - flatten(self.start),
+        )
+        slopes = (_slope(aware, at, np.abs(change).max()) for at in (self.plain, self.start))
+        sizes = (np.abs(slope * change).sum() for slope in slopes)
         size = next(filter(None, sizes), 0.0)
         if not 0 < size < np.inf:
             raise ValueError(
@@ -66,6 +70,22 @@ class Given:
                 "no weight can be chosen. Check it with checks.taylor_test."
             )
         return Penalty(function, schedule=schedules.by_residual(2 * size / strength))
+
+
+def _slope(function: PenaltyFn, model: Model, far: float) -> np.ndarray:
+    """The gradient; of a proximal term, that of a step which is short against `far`."""
+    prox = getattr(function, "prox", None)
+    if prox is None:
+        check_scalar("The penalty", function, model)
+        return flatten(Compiled(jax.grad(function))(model))
+    step = 1.0
+    for _ in range(12):
+        moved = flatten(model) - flatten(prox(model, step))
+        share = np.abs(moved).max() / (_SHORT * far)
+        if 0.2 < share < 2:
+            break
+        step /= np.clip(np.nan_to_num(share, nan=1), 1e-3, 1e3)
+    return moved / step
 
 
 @dataclass(frozen=True, eq=False)

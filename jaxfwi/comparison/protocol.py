@@ -45,9 +45,9 @@ def fair_test(
     only scores.
 
     Args:
-        regulariser: A penalty `model -> scalar` on `datasets.suite.GRID`; a `Penalty`, which keeps
-            its own weight; or a `Candidate`, for constraints, misfits and all else. A dict of
-            these is ranked.
+        regulariser: A penalty `model -> scalar` or a proximal term, on `datasets.suite.GRID`; a
+            `Penalty`, which keeps its own weight; or a `Candidate`, for constraints, misfits and
+            all else. A dict of these is ranked.
         cases: Names of the suite's cases, "all" for the reported ones, or a dict of your own
             `datasets.suite.Problem`s. The default four are generated, and need no download.
         evaluations: The cost of each run, in gradients.

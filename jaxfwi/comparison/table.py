@@ -1,6 +1,9 @@
 """The scores of a fair test."""
 
-from dataclasses import dataclass, field
+import csv
+from dataclasses import dataclass, field, fields
+from os import PathLike
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +68,16 @@ class Table:
             ratios.setdefault(run.method, []).append(run.ratio)
         medians = {method: float(np.median(each)) for method, each in ratios.items()}
         return dict(sorted(medians.items(), key=lambda item: item[1]))
+
+    def write(self, path: str | PathLike) -> None:
+        """Write every run but its model as CSV. The folder is made if need be."""
+        names = [each.name for each in fields(Run) if each.name != "model"]
+        rows = [[getattr(run, name) for name in names] for run in self.runs]
+        path = Path(path).expanduser()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("w", newline="", encoding="utf-8") as file:
+            lines = ([f"{v:.6g}" if isinstance(v, float) else v for v in row] for row in rows)
+            csv.writer(file, lineterminator="\n").writerows([names, *lines])
 
     def __repr__(self) -> str:
         return self._summary().text()
