@@ -19,9 +19,9 @@ class Equation(Wave, Protocol[Medium, State]):
     Subclass it, with a `name`, `parameters`, `speeds` and the three methods below that have no
     default. Then `class MySolver(Solver, equation=MyEquation())` is a solver like ours.
 
-    `components` maps each component that points may have to the axis along which its field lies half
-    a cell ahead of the nodes, or to None; by default there is "p", on the nodes. `optional` names
-    the parameters that a model may leave out.
+    `components` maps each component that points may have to the axis along which its field lies
+    half a cell ahead of the nodes, or to None; by default there is "p", on the nodes. `optional`
+    names the parameters that a model may leave out.
     """
 
     _speedup: float = 1.0  # The most by which any wave outruns `speeds`.

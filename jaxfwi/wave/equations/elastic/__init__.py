@@ -4,6 +4,7 @@ from types import ModuleType
 
 from jaxfwi.model import QUALITIES
 from jaxfwi.wave.attenuation import relaxation
+from jaxfwi.wave.equations.elastic import native
 from jaxfwi.wave.equations.elastic.equation import Elasticity
 from jaxfwi.wave.equations.elastic.medium import Losses
 from jaxfwi.wave.solver import Solver
@@ -23,11 +24,13 @@ class Elastic(Solver, equation=Elasticity()):
     """
 
     def _choose_engine(self) -> str:
-        return "scan"
+        if self.grid.ndim == 3 and self.engine == "native":
+            raise ValueError("Elastic waves in 3D have no native engine; use engine='scan'.")
+        return "scan" if self.grid.ndim == 3 and self.engine == "auto" else super()._choose_engine()
 
     def _stepper(self, keys: frozenset[str]) -> tuple[Elasticity, ModuleType]:
         losses = None
         if keys & QUALITIES:
             assert self.reference_frequency
             losses = Losses(relaxation(*self._lossy_band), self.reference_frequency)
-        return Elasticity(losses, self.grid.ndim), scan
+        return Elasticity(losses, self.grid.ndim), native if self.engine == "native" else scan

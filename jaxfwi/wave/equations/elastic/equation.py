@@ -32,7 +32,7 @@ AXES = {2: "zx", 3: "zyx"}
 
 
 class State(NamedTuple):
-    """The motion u and its momentum p along each axis, and each mechanism's memory of each stress."""
+    """u and p along each axis, and each mechanism's memory of each stress."""
 
     motion: list[jax.Array]
     momentum: list[jax.Array]
@@ -67,7 +67,7 @@ class Elasticity(Equation[Medium, State]):
         return media.medium(mesh, model, self.losses)
 
     def at_rest(self, mesh: Mesh, medium: Medium) -> State:
-        ndim, mechanisms = len(mesh.shape), len(self.losses.body.rates) if self.losses else 0
+        ndim, mechanisms = len(mesh.shape), len(self.mechanisms(mesh.step))
         vector, tensor = [mesh.zeros()] * ndim, [mesh.zeros()] * (ndim + len(pairs(ndim)))
         return State(vector, vector, [tensor] * mechanisms)
 
@@ -111,6 +111,13 @@ class Elasticity(Equation[Medium, State]):
             return sensed * (step / DENSITY_UNIT)
         return half_step_later(jnp.cumsum(sensed, axis=0)) / self._ndim
 
+    def mechanisms(self, step: float) -> np.ndarray:
+        """The two weights, the decay and the gain of each: see `attenuation.Relaxation`."""
+        if not self.losses:
+            return np.zeros((0, 4))
+        body = self.losses.body
+        return np.column_stack([body.linear, body.quadratic, *body.recursion(step)])
+
     def _support(self, mesh: Mesh, model: Model) -> Support:
         names = AXES[len(mesh.shape)]
         return media.support(mesh, model, [None, *map(names.index, sorted(names))])
@@ -122,8 +129,7 @@ class Elasticity(Equation[Medium, State]):
         stresses, *lossy = (_hooke(part, strains, len(mesh.shape)) for part in medium.stiffness)
         if not self.losses:
             return stresses, memories
-        body, remembered = self.losses.body, []
-        constants = np.column_stack([body.linear, body.quadratic, *body.recursion(mesh.step)])
+        constants, remembered = self.mechanisms(mesh.step), []
         for (a, b, decay, gain), old in zip(constants.tolist(), memories, strict=True):
             new = [gain * (a * first + b * second) for first, second in zip(*lossy, strict=True)]
             relaxed = jax.tree.map(jnp.add, old, new)
