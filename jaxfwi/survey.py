@@ -1,6 +1,6 @@
 """Where and when the ground is shot and recorded."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from .arrays import as_array, kept
+from .summary import counted
 
 COMPONENTS = ("p", "x", "y", "z", "f")
 """Pressure, the three axes, and fibre. `Shot.components` holds indices into this."""
@@ -66,6 +67,14 @@ class Points:
     def _indices(self) -> np.ndarray:
         """Of each point's component in `COMPONENTS`."""
         return np.argmax(self.component[:, None] == COMPONENTS, axis=1).astype(np.int32)
+
+    def _groups(self) -> list["Points"]:
+        """The points that these stand for: themselves, unless they are the centres of arrays."""
+        return [self]
+
+    def _moved(self, move: Callable[["Points"], "Points"]) -> "Points":
+        """The same kind of set, with those points moved."""
+        return move(self)
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -154,15 +163,15 @@ class Shot(NamedTuple):
 
     Attributes:
         number: Index of the shot in the survey.
-        source: Its position, (axis,), m, in the order (z, x) or (z, y, x).
+        source: Its position, (axis,), m, in the order (z, x) or (z, y, x); of several, the centre.
         receivers: Their positions, (receiver, axis), m.
         offsets: Horizontal distance from the source, (receiver,), m. In 2D it has the sign of
             x_receiver − x_source.
         times: Time of each sample, (time,), s.
         dt: Sample interval, s.
         live: False for dead traces and for the padding of a short spread, (receiver,).
-        distances: Straight distance from the source, (receiver,), m. Like `offsets`, and unlike a
-            difference of positions, it keeps its precision in map coordinates.
+        distances: Straight distance from the nearest source, (receiver,), m. Like `offsets`, and
+            unlike a difference of positions, it keeps its precision in map coordinates.
         components: Of each receiver, (receiver,): 0 for pressure, 1, 2, 3 for x, y, z, 4 fibre.
     """
 
@@ -179,13 +188,14 @@ class Shot(NamedTuple):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Survey:
-    """One source for each shot, the receivers that record it, and the sampling of the data.
+    """The source of each shot, the receivers that record it, and the sampling of the data.
 
     Args:
-        sources: One position for each shot.
+        sources: One position for each shot, or from `simultaneous` several.
         receivers: One spread for all shots, or a list with one for each. Data are padded with
             zero traces to the longest spread.
-        wavelet: (time,) or (shot, time), starting at t = 0. Traces have as many samples.
+        wavelet: (time,) or (shot, time), starting at t = 0. Traces have as many samples. With
+            several sources in a shot it may be (shot, source, time), padded to the most sources.
         dt: Sample interval of the wavelet and the data, s.
         t0: Time of the first sample of the data (the recording delay), s.
     """
@@ -207,7 +217,7 @@ class Survey:
         t0: float = 0.0,
     ) -> None:
         spreads = _spreads(sources, receivers)
-        wavelets = _wavelets(wavelet, len(sources))
+        wavelets = _wavelets(wavelet, sources)
         if not (0 < dt < np.inf and np.isfinite(t0)):
             raise ValueError(f"dt is {dt} and t0 is {t0}; expected seconds, with dt above zero.")
         shape = (len(sources), max(map(len, spreads)), wavelets.shape[-1])
@@ -216,6 +226,13 @@ class Survey:
 
     def __len__(self) -> int:
         return len(self.sources)
+
+    def __repr__(self) -> str:
+        shots, receivers, samples = self.shape
+        return (
+            f"<Survey: {counted(shots, 'shot')}, up to {counted(receivers, 'receiver')} each, "
+            f"{samples} samples of {self.dt:g} s from {self.t0:g} s>"
+        )
 
     @property
     def times(self) -> np.ndarray:
@@ -233,7 +250,7 @@ class Survey:
         return self.replace(
             sources=self.sources[numbers],
             receivers=[self.receivers[number] for number in numbers],
-            wavelet=self.wavelet[numbers] if self.wavelet.ndim == 2 else self.wavelet,
+            wavelet=self.wavelet[numbers] if self.wavelet.ndim > 1 else self.wavelet,
         )
 
     def numbers(self, shots: Any = None) -> list[int]:
@@ -256,9 +273,10 @@ class Survey:
         apart = spread.coordinates - source
         offsets = apart[:, 1] if apart.shape[1] == 2 else np.linalg.norm(apart[:, 1:], axis=1)
         live = np.arange(self.shape[1]) < len(self.receivers[number])
+        origins = self.sources[number]._groups()[0].coordinates
         return Shot(
             *(number, source, spread.coordinates, offsets, self.times, self.dt, live),
-            distances=np.linalg.norm(apart, axis=1),
+            distances=np.linalg.norm(spread.coordinates - origins[:, None], axis=2).min(axis=0),
             components=spread._indices,
         )
 
@@ -270,7 +288,10 @@ class Survey:
 
 def _spreads(sources: Points, receivers: Points | Sequence[Points]) -> tuple[Points, ...]:
     if not isinstance(sources, Points) or not len(sources):
-        raise ValueError("Expected at least one source, made with points(x=..., z=...).")
+        raise ValueError(
+            "Expected at least one source, made with points(x=..., z=...). For several in each "
+            "shot, use simultaneous([...])."
+        )
     spreads = (receivers,) * len(sources) if isinstance(receivers, Points) else tuple(receivers)
     if not all(isinstance(spread, Points) for spread in spreads):
         raise ValueError("Expected receivers made with points(x=..., z=...), or a list of those.")
@@ -289,11 +310,13 @@ def _spreads(sources: Points, receivers: Points | Sequence[Points]) -> tuple[Poi
     return spreads
 
 
-def _wavelets(wavelet: ArrayLike, shots: int) -> np.ndarray:
-    array = kept(wavelet, "wavelet", float)
-    if array.shape[:-1] not in ((), (shots,)) or array.ndim == 0 or array.shape[-1] < 2:
+def _wavelets(wavelet: ArrayLike, sources: Points) -> np.ndarray:
+    array, shots = kept(wavelet, "wavelet", float), len(sources)
+    most = 1 if type(sources) is Points else max(map(len, sources._groups()))
+    if array.shape[:-1] not in ((), (shots,), (shots, most)) or array.shape[-1:] < (2,):
+        each = f" or ({shots}, {most}, time)" * (most > 1)
         raise ValueError(
-            f"The wavelet has shape {array.shape}; expected (time,) or ({shots}, time), "
+            f"The wavelet has shape {array.shape}; expected (time,) or ({shots}, time){each}, "
             "with as many samples as a trace."
         )
     if not np.isfinite(array).all():

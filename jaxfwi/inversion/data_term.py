@@ -71,6 +71,7 @@ class DataTerm:
         shots: Those that are summed; all by default.
         impedance: A factor on the traces of geophones: see `balance.impedance`.
         offsets: (near, far), m, outside which traces count as dead.
+        wavelets: Stand in for the survey's, (shot, ...), on the solver's own grid.
     """
 
     solver: Solver
@@ -82,6 +83,7 @@ class DataTerm:
     shots: Sequence[int] | None = None
     impedance: float | None = None
     offsets: tuple[float, float] | None = None
+    wavelets: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if self.coarse and self.band:
@@ -136,7 +138,7 @@ class DataTerm:
         band = self.band and (float(self.band[0] or 0), float(self.band[1] or np.inf))
         offsets = self.offsets and (float(self.offsets[0]), float(self.offsets[1]))
         if not (coarse and band):
-            return _Settings(band, impedance=self.impedance, offsets=offsets)
+            return _Settings(band, self.wavelets, impedance=self.impedance, offsets=offsets)
         up, every = coarse.up, 1
         if not self.weights:
             up, band = filtered_on_host(up, survey.dt, *band), None
@@ -176,8 +178,9 @@ def _view(
         away = jnp.abs(shot.offsets)
         inside = (settings.offsets[0] <= away) & (away <= settings.offsets[1])
         shot = shot._replace(live=shot.live & inside)
-    if settings.up is not None:
+    if settings.wavelets is not None:
         wavelet = settings.wavelets[shot.number % len(settings.wavelets)]
+    if settings.up is not None:
         far = shot.distances >= settings.near
         shot = shot._replace(times=settings.times, dt=settings.dt, live=shot.live & far)
 
