@@ -21,7 +21,7 @@ def delay(
 
     A smooth wavelet has no first break: noise decides where it is seen to begin, and spreading,
     ghosts and refraction turn its phase. Its envelope escapes both, so onsets are tied to the time
-    at which the envelope of the arrivals reaches half its first peak.
+    at which the envelope of the arrivals reaches a quarter of its first peak.
     """
     wavelet = as_array(source, "wavelet", float)
     if wavelet.ndim != 1 or not np.isfinite(wavelet).all() or not wavelet.any():
@@ -66,7 +66,7 @@ def _first_peak(envelope: np.ndarray, last: int) -> int:
     return first + (int(turns[0]) if len(turns) else len(part) - 1)
 
 
-def _rise(envelope: np.ndarray, peak: int, share: float = 0.5) -> float:
+def _rise(envelope: np.ndarray, peak: int, share: float = 0.25) -> float:
     """The last sample before a peak at which the envelope passes a share of it."""
     level = share * envelope[peak]
     below = np.flatnonzero(envelope[:peak] < level)
