@@ -5,6 +5,7 @@ both for one shot of shape (receiver, time). `weighted` joins the two.
 """
 
 from .coupling import Coupling, coupled, estimate_coupling
+from .graph_space import graph_transport
 from .line_source import to_line_source
 from .norms import Misfit, at_frequencies, huber, l1, least_squares, normalized
 from .projection import match, matched, variable_projection
@@ -21,7 +22,13 @@ from .weights import (
     time_window,
     weighted,
 )
-from .wide_basin import envelope, optimal_transport
+from .wide_basin import (
+    correlation_time,
+    envelope,
+    instantaneous_phase,
+    matching_filter,
+    optimal_transport,
+)
 
 __all__ = [
     "Coupling",
@@ -31,16 +38,20 @@ __all__ = [
     "array_weight",
     "at_frequencies",
     "bandpass",
+    "correlation_time",
     "coupled",
     "damping",
     "envelope",
     "estimate_coupling",
     "estimate_source",
+    "graph_transport",
     "huber",
+    "instantaneous_phase",
     "l1",
     "least_squares",
     "match",
     "matched",
+    "matching_filter",
     "mute",
     "normalized",
     "offset_window",

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy import fft
 
 from ..survey import Shot
 from .norms import least_squares, live_only, of_any_arrays, peaks
@@ -13,6 +14,10 @@ _ENVELOPE_FLOOR = 1e-3
 _SILENT = 1e-4
 # The energy spread evenly over a trace, as a share of the observed trace's.
 _BACKGROUND = 1e-2
+# Of a Wiener filter, as a share of the largest power.
+_WATER_LEVEL = 1e-2
+# The amplitude under which phase fades out, as a share of the trace's RMS.
+_PHASE_FLOOR = 1 / 3
 
 
 @of_any_arrays
@@ -40,13 +45,97 @@ def optimal_transport(predicted: Array, observed: Array, shot: Shot) -> Array:
     predicted, observed, _ = _in_units_of_the_peak(predicted, observed, shot)
     energies = [_squared_envelope(traces) for traces in (predicted, observed)]
     background = _BACKGROUND * energies[1].mean(axis=1, keepdims=True) + _SILENT**2
-    found, wanted = (_running_share(energy + background) for energy in energies)
-    # Times are counted in samples. W₂² = ∫ (t − O(P⁻¹(t)))² dP⁻¹(t), by the midpoint rule.
+    return _half_sum(_moves(energies[0] + background, energies[1] + background), observed, shot)
+
+
+@of_any_arrays
+def matching_filter(predicted: Array, observed: Array, shot: Shot) -> Array:
+    """Adaptive waveform inversion: ½ Σ (Σ τ² w² / Σ w²), s², over traces.
+
+    w(τ) is the Wiener filter that turns the observed trace into the predicted one, and is a spike
+    at τ = 0 when they agree. Within a band it is a pulse instead, so the lags τ are counted from
+    where the energy of that pulse lies: by `optimal_transport` between the two filters. It grows
+    as the square of a shift, and ignores gain and polarity.
+
+    Warner and Guasch (2016); Sun and Alkhalifah (2019).
+    """
+    predicted, observed = _of_unit_energy(predicted, observed, shot)
+    size = 2 * fft.next_fast_len(observed.shape[1], real=True)
+    found, wanted = (jnp.fft.rfft(traces, size) for traces in (predicted, observed))
+    power = wanted.real**2 + wanted.imag**2
+    inverse = wanted.conj() / (power + _WATER_LEVEL * power.max(axis=1, keepdims=True) + 1e-12)
+    # With no negative frequencies, each filter comes with its Hilbert transform.
+    filters = [jnp.fft.ifft(spectra * inverse, size) for spectra in (found, wanted)]
+    energies = [jnp.fft.fftshift(w.real**2 + w.imag**2, axes=1) for w in filters]
+    spread = [e + 5 * _BACKGROUND * e.mean(axis=1, keepdims=True) + 1e-12 for e in energies]
+    return _half_sum(_moves(*spread), observed, shot)
+
+
+@of_any_arrays
+def correlation_time(predicted: Array, observed: Array, shot: Shot) -> Array:
+    """½ Σ Δt², s², over traces: Δt is the lag at which predicted and observed correlate best.
+
+    It follows each trace's strongest arrival, at any shift, and jumps when another takes its
+    place: pick one out with data weights. The gain does not matter, but the polarity does.
+
+    Luo and Schuster (1991).
+    """
+    predicted, observed = _of_unit_energy(predicted, observed, shot)
+    size = 2 * fft.next_fast_len(observed.shape[1], real=True)
+    cross = jnp.fft.rfft(predicted, size) * jnp.fft.rfft(observed, size).conj()
+    correlation = jnp.fft.fftshift(jnp.fft.irfft(cross, size), axes=1)
+    best = correlation[:, 1:-1].argmax(axis=1, keepdims=True)
+    before, top, after = jnp.take_along_axis(correlation, best + np.arange(3)[None], axis=1).T
+    # The vertex of the parabola through the three samples around the largest.
+    vertex = (after - before) / (2 * (2 * top - before - after) + 1e-7)
+    lag = (best[:, 0] + 1 - size // 2).astype(vertex.dtype) + vertex
+    return _half_sum(jnp.where(top > _SILENT, lag, 0) ** 2, observed, shot)
+
+
+@of_any_arrays
+def instantaneous_phase(predicted: Array, observed: Array, shot: Shot) -> Array:
+    """½ Σ |exp(iφ_p) − exp(iφ_o)|² / n, for traces of n samples and instantaneous phase φ.
+
+    Weak arrivals count as much as strong ones, down to a third of the trace's RMS. Phase repeats,
+    so this skips cycles as least squares does, but amplitudes cannot mislead it.
+
+    Bozdağ, Trampert and Tromp (2011), in the exponentiated form of Yuan et al. (2020).
+    """
+    pair, samples = _of_unit_energy(predicted, observed, shot), observed.shape[1]
+    shot = shot._replace(live=jnp.any(pair[1] != 0, axis=1))
+    turns = []
+    for traces in pair:
+        parts = jnp.stack([traces, _quadrature(traces)])
+        size = jnp.sqrt(jnp.sum(parts**2, axis=0) + _PHASE_FLOOR**2 / samples)
+        turns.append(jnp.hstack(list(parts / size[None])))
+    return least_squares(turns[0], turns[1], shot) / samples
+
+
+def _moves(found: Array, wanted: Array) -> Array:
+    """W₂² between two positive densities for each trace, in samples squared."""
+    found, wanted = _running_share(found), _running_share(wanted)
+    # W₂² = ∫ (t − O(P⁻¹(t)))² dP⁻¹(t), by the midpoint rule.
     edges = jnp.arange(found.shape[1], dtype=found.dtype)
     middles, masses = (found[:, 1:] + found[:, :-1]) / 2, jnp.diff(found, axis=1)
     moves = jax.vmap(jnp.interp, (0, 0, None))(middles, wanted, edges) - edges[None, 1:] + 0.5
-    counted = jnp.any(observed != 0, axis=1, keepdims=True)
-    return 0.5 * jnp.sum(counted * masses * moves**2) * jnp.asarray(shot.dt**2, moves.dtype)
+    return jnp.sum(masses * moves**2, axis=1)
+
+
+def _half_sum(squares: Array, observed: Array, shot: Shot) -> Array:
+    """½ Σ of squared lags in samples, in s², over the traces that recorded something."""
+    counted = jnp.any(observed != 0, axis=1)
+    return 0.5 * jnp.sum(counted * squares) * jnp.asarray(shot.dt**2, squares.dtype)
+
+
+def _of_unit_energy(predicted: Array, observed: Array, shot: Shot) -> tuple[Array, Array]:
+    """Live traces of unit energy, except that those which no wave has reached stay faint."""
+    live = [live_only(traces, shot) for traces in (predicted, observed)]
+    found, wanted = (traces / peaks(traces, shot) for traces in live)
+    found, wanted = (
+        traces * jax.lax.rsqrt(jnp.sum(traces**2, axis=1, keepdims=True) + _SILENT**2)
+        for traces in (found, wanted)
+    )
+    return found, wanted
 
 
 def _in_units_of_the_peak(predicted: Array, observed: Array, shot: Shot) -> tuple[Array, ...]:
@@ -61,11 +150,14 @@ def _envelope(traces: Array) -> Array:
 
 
 def _squared_envelope(traces: Array) -> Array:
+    return traces**2 + _quadrature(traces) ** 2
+
+
+def _quadrature(traces: Array) -> Array:
     samples = traces.shape[1]
     size = 2 ** (3 * samples // 2).bit_length()
     turn = np.r_[0, np.full(size // 2 - 1, -1j), 0].astype(np.complex64)
-    quadrature = jnp.fft.irfft(jnp.fft.rfft(traces, size) * turn[None], size)[:, :samples]
-    return traces**2 + quadrature**2
+    return jnp.fft.irfft(jnp.fft.rfft(traces, size) * turn[None], size)[:, :samples]
 
 
 def _running_share(energy: Array) -> Array:

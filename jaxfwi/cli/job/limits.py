@@ -90,6 +90,7 @@ RULES: dict[str, dict[str, Rule]] = {
         **_free("max_gap"),
     },
     "Huber": _free("threshold"),
+    "GraphTransport": {"max_shift": q.time},
     "Projection": {"water_level": q.fraction},
     "AtFrequencies": {"frequencies": q.frequency},
     "Bandpass": {"low": q.low_cut, "high": q.high_cut, **_free("order")},

@@ -21,7 +21,16 @@ from .user_code import Function
 
 
 class _Norm(Table):
-    kind: Literal["least_squares", "l1", "normalized", "envelope", "optimal_transport"]
+    kind: Literal[
+        "least_squares",
+        "l1",
+        "normalized",
+        "envelope",
+        "optimal_transport",
+        "matching_filter",
+        "correlation_time",
+        "instantaneous_phase",
+    ]
 
     def load(self, grid: "fwi.Grid") -> Any:
         return getattr(fwi.misfits, self.kind)
@@ -46,6 +55,11 @@ class _Projection(_MisfitPart):
 
 PROJECTION = _Projection.model_construct(kind="variable_projection")
 """The misfit of a job that has no wavelet."""
+
+
+class _GraphTransport(_MisfitPart):
+    kind: Literal["graph_transport"]
+    max_shift: Positive | None = None
 
 
 class _AtFrequencies(_MisfitPart):
@@ -100,5 +114,7 @@ class _TimeGain(_MisfitPart):
 
 _WEIGHTS = (_Bandpass, _OffsetWindow, _TimeWindow, _Mute, _Damping, _TimeGain)
 
-Misfit = Annotated[Any, by_kind(_Norm, _Huber, _Projection, _AtFrequencies, Function)]
+Misfit = Annotated[
+    Any, by_kind(_Norm, _Huber, _Projection, _AtFrequencies, _GraphTransport, Function)
+]
 Weights = Annotated[list[Annotated[Any, by_kind(*_WEIGHTS)]], ONE_OR_MORE]
