@@ -50,25 +50,28 @@ def optimal_transport(predicted: Array, observed: Array, shot: Shot) -> Array:
 
 @of_any_arrays
 def matching_filter(predicted: Array, observed: Array, shot: Shot) -> Array:
-    """Adaptive waveform inversion: ½ Σ (Σ τ² w² / Σ w²), s², over traces.
+    """Adaptive waveform inversion: ½ Σ (μ² + (σ − σ₀)²), s², over traces.
 
-    w(τ) is the Wiener filter that turns the observed trace into the predicted one, and is a spike
-    at τ = 0 when they agree. Within a band it is a pulse instead, so the lags τ are counted from
-    where the energy of that pulse lies: by `optimal_transport` between the two filters. It grows
-    as the square of a shift, and ignores gain and polarity.
+    The Wiener filter w(τ) turns the observed trace into the predicted one, and μ and σ are the
+    mean and the deviation of τ under w². With σ₀ = 0 this is the published Σ τ² w² / Σ w². But
+    within a band even a perfect fit gives a pulse, of width σ₀, which is not held against the model.
+    It grows as the square of a shift, and ignores gain and polarity.
 
-    Warner and Guasch (2016); Sun and Alkhalifah (2019).
+    Warner and Guasch (2016).
     """
     predicted, observed = _of_unit_energy(predicted, observed, shot)
     size = 2 * fft.next_fast_len(observed.shape[1], real=True)
     found, wanted = (jnp.fft.rfft(traces, size) for traces in (predicted, observed))
     power = wanted.real**2 + wanted.imag**2
     inverse = wanted.conj() / (power + _WATER_LEVEL * power.max(axis=1, keepdims=True) + 1e-12)
-    # With no negative frequencies, each filter comes with its Hilbert transform.
-    filters = [jnp.fft.ifft(spectra * inverse, size) for spectra in (found, wanted)]
-    energies = [jnp.fft.fftshift(w.real**2 + w.imag**2, axes=1) for w in filters]
-    spread = [e + 5 * _BACKGROUND * e.mean(axis=1, keepdims=True) + 1e-12 for e in energies]
-    return _half_sum(_moves(*spread), observed, shot)
+    lags, moments = jnp.asarray(np.fft.fftfreq(size, 1 / size)[None], observed.dtype), []
+    for spectra in found, wanted:
+        energy = jnp.fft.irfft(spectra * inverse, size) ** 2
+        energy /= energy.sum(axis=1, keepdims=True) + 1e-12
+        mean = jnp.sum(energy * lags, axis=1, keepdims=True)
+        width = jnp.sqrt(jnp.sum(energy * (lags - mean) ** 2, axis=1, keepdims=True) + 1e-2)
+        moments.append(jnp.hstack([mean, width]))
+    return _half_sum(jnp.sum((moments[0] - moments[1]) ** 2, axis=1), observed, shot)
 
 
 @of_any_arrays
