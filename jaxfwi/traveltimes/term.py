@@ -71,7 +71,7 @@ def coverage(grid: Grid, velocity: Field, picks: Picks, *, surface: Surface = No
 
 
 def uncertainties(picks: Picks) -> np.ndarray:
-    """Those of the picks. Where one is unknown, the median of the others or a share of the times."""
+    """Those of the picks. An unknown one is the median of the others, or a share of the times."""
     known = np.isfinite(picks.uncertainties)
     usual = _UNKNOWN * np.median(np.abs(picks.times[picks.picked]))
     return np.where(
