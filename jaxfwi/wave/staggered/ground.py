@@ -10,13 +10,13 @@ energy, so it stays stable and reciprocal, and the surface needs no condition of
 """
 
 import itertools
-from functools import partial
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxfwi.model import Field
-from jaxfwi.wave.cut_cells import _lent as lent
+from jaxfwi.wave.cut_cells import lent
 from jaxfwi.wave.layout import Layout
 from jaxfwi.wave.stencils import stencil
 
@@ -61,51 +61,76 @@ def cut(layout: Layout, depths: np.ndarray, courants: np.ndarray) -> Ground:
     top, *sides = layout.axes
     ndim, rows = len(layout.axes), top.start + layout.cut_rows
     widths = [(a.start, a.size - a.start - n) for a, n in zip(sides, depths.shape, strict=True)]
-    share_of = partial(_share, np.pad(depths + top.start, widths, "edge"), rows + layout.order)
-    normal, share = share_of(), np.stack([share_of(axis) for axis in range(ndim)])
-    shear = {pair: share_of(*pair) for pair in pairs(ndim)}
-
-    def weight(j: int, k: int) -> np.ndarray:
-        """That of the stress which the difference along j of the motion along k strains."""
-        return normal * (loaded if j == 0 else 1) if j == k else shear[min(j, k), max(j, k)]
+    depths, axes = np.pad(depths + top.start, widths, "edge"), range(ndim)
+    places = [(), *((axis,) for axis in axes), *pairs(ndim)]
+    shares = {ahead: _mean(_box, depths, rows + layout.order, ahead) for ahead in places}
+    share, loaded = np.stack([shares[(k,)] for k in axes]), np.ones(shares[()].shape)
 
     def beside(j: int, k: int) -> list[np.ndarray]:
-        """The weights on either side of that motion, the one behind first."""
-        return [_shifted(weight(j, k), j, by + (j == k)) for by in (-1, 0)]
+        """The shares of the two stresses along j that pull the motion along k, behind it first."""
+        stress = shares[()] * (1 if j else loaded) if j == k else shares[min(j, k), max(j, k)]
+        return [_shifted(stress, j, by + (j == k)) for by in (-1, 0)]
 
-    loaded = np.ones(normal.shape)
-    for k in range(ndim):
-        touched = sum(each > 0 for j in range(ndim) for each in beside(j, k))
+    for k in axes:
+        touched = sum(each > 0 for j in axes for each in beside(j, k))
         alone = (share[k] == 0) & (touched == 1) & (beside(0, k)[1] > 0)
         if k:
-            shear[0, k][alone] = 0
+            shares[0, k][alone] = 0
         else:
             loaded[_shifted(alone, 0, -1)] = 0
 
-    axes = range(ndim)
-    wide = np.array(
-        [[_even([share[k], *beside(j, k)], j, layout.order) for k in axes] for j in axes]
-    )
-    needed = _needed(normal, loaded, shear, wide, courants, layout.order)
-    mass = np.stack([np.maximum(lent(s, n), n) for s, n in zip(share, needed, strict=True)])
-    factors = (normal, loaded, np.stack(list(shear.values())), share, mass, wide)
+    wide = [[_even([share[k], *beside(j, k)], j, layout.order) for k in axes] for j in axes]
+    weights = {at: _mean(_quadrature, depths, len(loaded), at) * (shares[at] > 0) for at in places}
+    needed = _needed(weights, loaded, np.array(wide), courants, layout.order)
+    mass = [_borrowed(weights[(k,)], needed[k], depths) for k in axes]
+    factors = (weights[()], loaded, [weights[pair] for pair in pairs(ndim)], share, mass, wide)
     kept = (..., slice(rows), *[slice(None)] * (ndim - 1))
-    return Ground(*(each[kept].astype(layout.dtype) for each in factors))
+    return Ground(*(np.array(each, layout.dtype)[kept] for each in factors))
 
 
-def _share(depths: np.ndarray, rows: int, *ahead: int) -> np.ndarray:
-    """The share that is ground of the cells half a cell ahead of the nodes along some axes."""
+def _box(depth: np.ndarray) -> np.ndarray:
+    """The share of a cell that is ground, if its node is so many cells below the surface."""
+    return (depth + 0.5).clip(0, 1)
+
+
+def _quadrature(depth: np.ndarray) -> np.ndarray:
+    """Those shares, with a little moved between the top three so that slopes integrate exactly.
+
+    That takes the error of second order out of the speed of a Rayleigh wave.
+    """
+    below, share = np.divmod(depth + 0.5, 1)
+    moved, lifted = share * (1 - share) / 2 - share / 24, (1 - share) / 24
+    cases = [share - moved, 1 + moved + lifted, 1 - lifted]
+    return np.select([below == 0, below == 1, below == 2], cases, 1.0 * (below > 0))
+
+
+def _mean(
+    weight: Callable[[np.ndarray], np.ndarray],
+    depths: np.ndarray,
+    rows: int,
+    ahead: tuple[int, ...],
+) -> np.ndarray:
+    """The mean of `weight` across the cells that lie half a cell ahead along some axes."""
     from scipy.ndimage import shift
 
     count = _SAMPLES[depths.ndim + 1]
     offsets = (np.arange(count) + 0.5) / count - 0.5
-    bottom = np.arange(rows).reshape(-1, *[1] * depths.ndim) + 0.5 + 0.5 * (0 in ahead)
-    places = list(
-        itertools.product(*(offsets + 0.5 * (a + 1 in ahead) for a in range(depths.ndim)))
-    )
-    columns = (shift(depths, np.negative(place), order=1, mode="nearest") for place in places)
-    share = sum((bottom - column[None]).clip(0, 1) for column in columns) / len(places)
-    return np.where(share < _SLIVER, 0, share)
+    z = np.arange(rows).reshape(-1, *[1] * depths.ndim) + 0.5 * (0 in ahead)
+    along = (offsets + 0.5 * (axis + 1 in ahead) for axis in range(depths.ndim))
+    places = np.array(list(itertools.product(*along)))
+    columns = (shift(depths, -place, order=1, mode="nearest") for place in places)
+    mean = sum(weight(z - column[None]) for column in columns) / len(places)
+    return np.where((weight is _box) & (mean < _SLIVER), 0, mean)
+
+
+def _borrowed(mass: np.ndarray, needed: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """At least what is needed, with the same total and, where it can, the same centre of mass."""
+    raised = np.maximum(lent(mass, needed), needed)
+    below = np.arange(len(mass)).reshape(-1, *[1] * depths.ndim) - depths[None]
+    owed = np.sum((mass - raised) * below, axis=0, keepdims=True).clip(0)
+    spare = (raised - needed) * (mass > 0)
+    sunk = np.diff(np.minimum(np.cumsum(spare, axis=0), owed), axis=0, prepend=0)
+    return raised - sunk + _shifted(sunk, 0, -1)
 
 
 def _shifted(values: np.ndarray, axis: int, by: int) -> np.ndarray:
@@ -122,9 +147,8 @@ def _even(weights: list[np.ndarray], axis: int, order: int) -> np.ndarray:
 
 
 def _needed(
-    normal: np.ndarray,
+    weights: dict[tuple[int, ...], np.ndarray],
     loaded: np.ndarray,
-    shear: dict[tuple[int, int], np.ndarray],
     wide: np.ndarray,
     courants: np.ndarray,
     order: int,
@@ -137,7 +161,7 @@ def _needed(
 
     taps = np.abs(np.cumsum(stencil(order, variable_density=True).taps)[:-1])
     taps[order // 2 - 1] -= 1
-    axes = range(normal.ndim)
+    axes = range(loaded.ndim)
 
     def strain(j: int, k: int) -> np.ndarray:
         sharpened = courants[k] * (1 + wide[j, k] * taps.sum())
@@ -147,12 +171,12 @@ def _needed(
         pull = courants[j] * (stress + _shifted(stress, j, 1 if j == k else -1))
         return pull + correlate1d(wide[j, k] * pull, taps, j, mode="nearest")
 
-    weights = [normal * (1 if k else loaded) for k in axes]
+    normal = [weights[()] * (1 if k else loaded) for k in axes]
     pressure = loaded * sum(strain(k, k) for k in axes)
     needed = []
     for k in axes:
-        solid = force(weights[k] * strain(k, k), k, k)
+        solid = force(normal[k] * strain(k, k), k, k)
         for j in set(axes) - {k}:
-            solid += force(shear[min(j, k), max(j, k)] * (strain(j, k) + strain(k, j)) / 2, j, k)
-        needed.append(np.maximum(solid, force(weights[k] * pressure, k, k)) / courants[k])
+            solid += force(weights[min(j, k), max(j, k)] * (strain(j, k) + strain(k, j)) / 2, j, k)
+        needed.append(np.maximum(solid, force(normal[k] * pressure, k, k)) / courants[k])
     return np.stack(needed) / (4 * _HEADROOM)
