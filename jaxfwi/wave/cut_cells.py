@@ -72,7 +72,7 @@ def cut(ground: np.ndarray, rows: int, order: int, courants: np.ndarray, vanishe
         pull += correlate1d(rest.clip(0) * ends, [1, 1], axis, mode="nearest")
         needed += pull * courant**2 / (4 * _HEADROOM)
     needed *= mass > 0
-    mass = np.maximum(mass if vanishes else _lent(mass, needed), needed)
+    mass = np.maximum(mass if vanishes else lent(mass, needed), needed)
     kept = (slice(order, -order),) * mass.ndim
     return Cut(mass[kept], np.stack(wide)[:, *kept], np.stack(narrow)[:, *kept])
 
@@ -119,7 +119,7 @@ def _shares(z: np.ndarray, ground: np.ndarray) -> tuple[np.ndarray, list[np.ndar
     return mass, [f * (mass > 0) * (np.roll(mass, -1, a) > 0) for a, f in enumerate(faces)]
 
 
-def _lent(mass: np.ndarray, needed: np.ndarray) -> np.ndarray:
+def lent(mass: np.ndarray, needed: np.ndarray) -> np.ndarray:
     """Bring light nodes up to what they need from their neighbours' surplus.
 
     Mass that was simply added along the surface would trap a wave of its own there.

@@ -46,6 +46,10 @@ class Wave(Protocol):
         """The fields, moved a little where they have a fault or outrun `max_velocity`."""
         return fields
 
+    def _as_scalar(self, fields: Fields) -> tuple[Field, Field]:
+        """v and r of the `ScalarEquation` that limits the time step as this one does."""
+        return self.speeds(fields)[1], fields["density"]
+
 
 class ScalarEquation(Wave, Protocol):
     """A wave that the scalar engines can step, by saying what u, v, r and s are in
@@ -59,6 +63,9 @@ class ScalarEquation(Wave, Protocol):
 
     def coefficients(self, fields: Fields) -> tuple[Field, Field]:
         """v and r. The density is one number where it is constant."""
+
+    def _as_scalar(self, fields: Fields) -> tuple[Field, Field]:
+        return self.coefficients(fields)
 
     def emit(self, wavelet: jax.Array, step: float, resistance: jax.Array) -> jax.Array:
         """s at each time step, from the wavelet there and r at the source."""

@@ -42,7 +42,7 @@ def footprint(
     """
     sensing, means = [], []
     for axis, (column, slope, count) in enumerate(zip(cells.T, slopes.T, taps, strict=True)):
-        corner, weights = _sinc(column, count)
+        corner, weights = sinc(column, count)
         sloped = slope[:, None] != 0
         derivative = _derivative(column - corner) if sloped.any() else weights
         weights = np.where(sloped, derivative * slope[:, None], weights)
@@ -83,7 +83,8 @@ def _derivative(positions: np.ndarray) -> np.ndarray:
     return np.linalg.inv(powers)[:, :, 1]
 
 
-def _sinc(cells: np.ndarray, taps: int) -> tuple[np.ndarray, np.ndarray]:
+def sinc(cells: np.ndarray, taps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first node and the weights, (point, tap), that interpolate at positions in cells."""
     corner = np.floor(cells + ON_NODE).astype(int) - (taps - 1) // 2
     distance = corner[:, None] + np.arange(taps) - cells[:, None]
     window = np.i0(_KAISER * np.sqrt((1 - (distance / HALF_WIDTH) ** 2).clip(0))) / np.i0(_KAISER)

@@ -11,12 +11,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import DictKey
-from jax.typing import DTypeLike
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxfwi import shots as parallel
 from jaxfwi.arrays import as_field
 from jaxfwi.model import QUALITIES, Model, plain
-from jaxfwi.wave import memory, records, validation
+from jaxfwi.survey import Shot
+from jaxfwi.wave import memory, records, snapshots, validation
 from jaxfwi.wave.attenuation import relaxation
 from jaxfwi.wave.equation import Fields
 from jaxfwi.wave.geometry import Geometry, cut_surface
@@ -154,6 +155,21 @@ class Solver(Setup):
         model = jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x, np.float32)), model)
         wavelet = self.survey.wavelet if wavelet is None else wavelet
         return self._traced((model, jnp.asarray(wavelet, float)), numbers)
+
+    def snapshots(
+        self, model: Model, shot: int = 0, *, times: ArrayLike, component: str | None = None
+    ) -> jax.Array:
+        """One shot's wavefield, (time, z, x): what a receiver on each node would record.
+
+        Args:
+            times: Within the record, s.
+            component: As for receivers. By default the pressure, or "y" for `SH`.
+        """
+        model, reading = plain(model), snapshots.reading(self.survey, times)
+        self.check(model)
+        carpet = snapshots.carpet(self, shot, component, self.steps)
+        twin = self._twin(survey=carpet, aperture=None, gradient="sampled")
+        return snapshots.on_grid(self, carpet, twin.map(_read_shot, model, reading))
 
     def map(
         self, function: Callable[..., Any], *shared: Any, data: Any = None, shots: Any = None
@@ -348,3 +364,8 @@ def _stack_unless_shared(*leaves: np.ndarray) -> jax.Array:
 
 def _model_shot(simulate: Simulation, _: None, shot: Any, model: Any, wavelet: Any) -> jax.Array:
     return simulate(model, wavelet[shot.number] if np.ndim(wavelet) == 2 else wavelet)
+
+
+def _read_shot(simulate: Simulation, _: None, __: Shot, model: Model, at: jax.Array) -> jax.Array:
+    traces = simulate(model)
+    return jnp.matmul(traces, at.T.astype(traces.dtype), precision="highest")

@@ -221,7 +221,7 @@ def _contrast(solver: Setup, model: Model, name: str, step: float) -> None:
     if density.max() <= _SAFE_CONTRAST * density.min():
         return
     typed = {key: np.asarray(part, float) for key, part in parts.items()}
-    speed, resistance = map(np.asarray, solver._equation.coefficients(typed))
+    speed, resistance = map(np.asarray, solver._equation._as_scalar(typed))
     largest, cell = largest_eigenvalue(solver.order, solver.grid.spacing, speed, resistance)
     if largest * step**2 > 4:
         raise ValueError(

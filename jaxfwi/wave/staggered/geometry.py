@@ -8,7 +8,7 @@ from jaxfwi.survey import Points
 from jaxfwi.wave import stations
 from jaxfwi.wave.geometry import Geometry
 from jaxfwi.wave.layout import Layout, lay_out
-from jaxfwi.wave.points import _sinc as sinc
+from jaxfwi.wave.points import sinc
 from jaxfwi.wave.setup import Setup
 from jaxfwi.wave.staggered import ground
 from jaxfwi.wave.staggered.probes import TAPS, Stations
