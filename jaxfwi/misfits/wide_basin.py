@@ -54,7 +54,7 @@ def matching_filter(predicted: Array, observed: Array, shot: Shot) -> Array:
 
     The Wiener filter w(τ) turns the observed trace into the predicted one, and μ and σ are the
     mean and the deviation of τ under w². With σ₀ = 0 this is the published Σ τ² w² / Σ w². But
-    within a band even a perfect fit gives a pulse, of width σ₀, which is not held against the model.
+    within a band a perfect fit gives a pulse, of width σ₀, which is not held against the model.
     It grows as the square of a shift, and ignores gain and polarity.
 
     Warner and Guasch (2016).
