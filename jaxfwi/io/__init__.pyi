@@ -1,3 +1,5 @@
+from .arrivals import read_arrivals as read_arrivals
+from .arrivals import write_arrivals as write_arrivals
 from .description import Description as Description
 from .description import describe as describe
 from .deviation import Deviation as Deviation

@@ -83,7 +83,11 @@ def write_arrivals(
     if not len(shots):
         raise ValueError("The picks hold no time, so there is nothing to write.")
     ends = np.stack([picks.sources.coordinates[shots], picks.positions[shots, receivers]], axis=1)
-    ends, times, errors = ends[..., ::-1], picks.times[picks.picked], picks.uncertainties[picks.picked]
+    ends, times, errors = (
+        ends[..., ::-1],
+        picks.times[picks.picked],
+        picks.uncertainties[picks.picked],
+    )
     if Path(path).suffix.lower() == ".sgt":
         ends[..., -1] = datum - ends[..., -1]
         text = sgt_text(ends, times, errors)
@@ -98,7 +102,7 @@ def write_arrivals(
 
 
 def _stations(table: Table, unit: str | None, datum: float, survey: Survey | None) -> np.ndarray:
-    """(z, x) or (z, y, x). On a line, pyGIMLi has the elevation in y or z, and zeros in the other."""
+    """(z, x) or (z, y, x). On a line, pyGIMLi has the elevation in y or z, and 0 in the other."""
     x = table.metres(table.column("x"), unit, "m")
     y, z = (0 * x if (at := table.find(n)) is None else table.metres(at, unit, "m") for n in "yz")
     areal = y.any() and (z.any() or len(np.unique(x)) < len(np.unique(y)) / 2)
@@ -163,12 +167,14 @@ def _gathered(
     differs = times[kept] != times[kept][firsts][pair]
     if differs.any():
         warnings.warn(
-            f"{table.path}: {differs.sum()} picks repeat a source and a receiver with another time, "
-            f"the first on line {table.rows[kept[differs.argmax()]][0]}. They are averaged.",
+            f"{table.path}: {differs.sum()} picks repeat a source and a receiver with another "
+            f"time, the first on line {table.rows[kept[differs.argmax()]][0]}. They are averaged.",
             stacklevel=3,
         )
     axes = sources.shape[1]
-    places, shot, counts = np.unique(pairs[:, :axes], axis=0, return_inverse=True, return_counts=True)
+    places, shot, counts = np.unique(
+        pairs[:, :axes], axis=0, return_inverse=True, return_counts=True
+    )
     slots = shot, np.arange(len(shot)) - (counts.cumsum() - counts)[shot]
     values = np.full((2, len(places), counts.max()), np.nan)
     values[0][slots] = np.bincount(pair, times[kept]) / np.bincount(pair)

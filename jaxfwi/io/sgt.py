@@ -74,6 +74,9 @@ def sgt_text(ends: np.ndarray, times: np.ndarray, errors: np.ndarray) -> str:
     columns = [*(numbers.reshape(-1, 2).T + 1), times, errors][: 3 + np.isfinite(errors).all()]
     lines = [f"{len(stations)} # shot/geophone points", "#" + "\t".join("xyz"[: ends.shape[2]])]
     lines += ["\t".join(f"{value:.12g}" for value in station) for station in stations]
-    lines += [f"{len(times)} # measurements", "#" + "\t".join(["s", "g", "t", "err"][: len(columns)])]
+    lines += [
+        f"{len(times)} # measurements",
+        "#" + "\t".join(["s", "g", "t", "err"][: len(columns)]),
+    ]
     lines += ["\t".join(f"{value:.9g}" for value in row) for row in zip(*columns, strict=True)]
     return "\n".join(lines) + "\n"

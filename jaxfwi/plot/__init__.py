@@ -1,6 +1,7 @@
 """Figures. Each is a matplotlib `Figure`, which a notebook shows and `savefig` saves."""
 
 from .field_data import quality, shot_match
+from .first_arrivals import arrivals
 from .history import convergence
 from .logs import profiles
 from .running import Live, live
@@ -12,6 +13,7 @@ from .wavefield import Movie, movie
 __all__ = [
     "Live",
     "Movie",
+    "arrivals",
     "convergence",
     "cycle_skipping",
     "fit",

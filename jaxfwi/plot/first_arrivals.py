@@ -35,7 +35,8 @@ def arrivals(
     """
     traces = traces_of(survey, data, shot)
     named = {
-        label: _of_shot(each, survey, shot) for label, each in canvas.by_label(picks, "pick").items()
+        label: _of_shot(each, survey, shot)
+        for label, each in canvas.by_label(picks, "pick").items()
     }
     every = np.concatenate([times for times, _ in named.values()])
     latest = np.nanmax(every) if (every > 0).any() else survey.times[-1]

@@ -1,4 +1,5 @@
 from .eikonal import first_arrivals as first_arrivals
+from .matching import matched as matched
 from .picker import pick as pick
 from .picker import pick_with_uncertainty as pick_with_uncertainty
 from .picks import Picks as Picks

@@ -61,13 +61,19 @@ def check_times(picks: Picks, survey: Survey | None = None) -> None:
     near = distances <= np.quantile(distances, 0.1)
     gap = np.median(distances[far]) - np.median(distances[near])
     moveout = np.median(times[far]) - np.median(times[near])
+    typical = f"The typical pick is {np.median(times):.4g} s at {np.median(distances):.4g} m"
     late = survey is not None and np.median(times) > survey.times[-1]
-    if late or (np.median(times) > np.median(distances) / _SLOWEST and moveout > gap / _SLOWEST > 0):
+    crawling = np.median(times) > np.median(distances) / _SLOWEST and moveout > gap / _SLOWEST > 0
+    if late or crawling:
         end = f", in a record that ends at {survey.times[-1]:g} s" if survey else ""
         raise ValueError(
-            f"The typical pick is {np.median(times):.4g} s at {np.median(distances):.4g} m from its "
-            f"shot{end}. If the times are in milliseconds or samples, convert them to seconds "
-            "(time_unit='ms' when reading); if the positions are in km, to metres."
+            f"{typical} from its shot{end}. If the times are in milliseconds or samples, convert "
+            "them to seconds (time_unit='ms' when reading); if the positions are in km, to metres."
+        )
+    if np.median(np.abs(times[far]) / distances[far]) < 1 / _FASTEST >= abs(moveout) / (gap or 1):
+        raise ValueError(
+            f"{typical} from its shot, which is faster than any rock. Check that the times are in "
+            "seconds and the positions in metres."
         )
     early = np.median(times[near] - distances[near] / _FASTEST)
     slow = np.median(times[near] - distances[near] / _SLOWEST)
@@ -76,12 +82,6 @@ def check_times(picks: Picks, survey: Survey | None = None) -> None:
         raise ValueError(
             f"The picks nearest to their shots, at {np.median(distances[near]):.3g} m, are at "
             f"{np.median(times[near]):.4g} s. {_zero(np.median(times[near]), survey)}"
-        )
-    if np.median(times[far] / distances[far]) < 1 / _FASTEST:
-        raise ValueError(
-            f"The typical pick is {np.median(times):.4g} s at {np.median(distances):.4g} m from its "
-            "shot, which is faster than any rock. Check that the times are in seconds and the "
-            "positions in metres."
         )
 
 
