@@ -19,9 +19,11 @@ execute_process(
 find_package(Threads REQUIRED)
 option(JAXFWI_SANITIZE "Build with AddressSanitizer" OFF)
 
+file(GLOB units jaxfwi/wave/native/*.cc)
+
 function(add_kernel variant real)
   set(name kernel${variant})
-  add_library(${name} MODULE jaxfwi/wave/native/ffi.cc jaxfwi/wave/native/eikonal.cc jaxfwi/wave/native/elastic.cc)
+  add_library(${name} MODULE ${units})
   set_target_properties(${name} PROPERTIES
     PREFIX "" SUFFIX ".so" CXX_STANDARD 17 CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
   target_include_directories(${name} SYSTEM PRIVATE "${jaxlib}/include")

@@ -176,8 +176,9 @@ def _energy(simulate: Any, _: None, shot: Shot, model: Any) -> jax.Array:
 @reused
 def _normal(weights: tuple[Weight, ...]) -> Callable[..., Any]:
     def product(simulate: Any, _: Any, shot: Shot, model: Any, change: Any) -> Any:
-        source, _ = weigh_back(weights, simulate.born(model, change), shot)
-        return _gather(simulate, source, shot, model)
+        born = simulate.linearised(model)
+        source, _ = weigh_back(weights, born(change), shot)
+        return jax.linear_transpose(born, model)(source)[0]
 
     return product
 

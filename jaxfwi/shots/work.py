@@ -131,17 +131,23 @@ def stacked(work: Work) -> Any:
     return jax.tree.map(jnp.asarray, stack)
 
 
-def traced_map(function: Callable[[Any], Any], inputs: Any, at_once: int) -> jax.Array:
+def traced_map(
+    function: Callable[[Any], Any], inputs: Any, at_once: int, keep: bool = False
+) -> jax.Array:
     """Map over the first axis inside a JAX transformation, `at_once` shots at a time.
 
-    Reverse mode runs each batch again, so that it holds the wavefields of only one.
+    Reverse mode runs each batch again, so that it holds the wavefields of only one, unless it may
+    `keep` those of all.
     """
     count = len(jax.tree.leaves(inputs)[0])
+    if keep and count <= at_once:
+        return jax.vmap(function)(inputs)
     rounds = -(-count // at_once)
     size = -(-count // rounds)
     index = np.minimum(np.arange(rounds * size), count - 1).reshape(rounds, size)
     batches = jax.tree.map(lambda x: x[index], inputs)
-    results = lax.map(jax.checkpoint(jax.vmap(function)), batches)
+    batched = jax.vmap(function)
+    results = lax.map(batched if keep else jax.checkpoint(batched), batches)
     return results.reshape(-1, *results.shape[2:])[:count]
 
 

@@ -85,6 +85,18 @@ class Relaxation:
         half = self.rates * step / 2
         return (1 - half) / (1 + half), half / (1 + half)
 
+    def stepped(self, quality: Field, reference: float, step: float) -> tuple[jax.Array, ...]:
+        """The body as a time step sees it: a factor m, then a weight Wₗ for each mechanism.
+
+        M / (ρ v²) is m (1 − Σₗ Wₗ Gₗ) for a modulus and m / (1 + Σₗ Wₗ Gₗ) for a compliance, where
+        Gₗ sums the earlier steps, each times the decay to the power of the steps between.
+        """
+        decays, gains = (values.tolist() for values in self.recursion(step))
+        weights = [y * g for y, g in zip(self.weights(self.strength(quality)), gains, strict=True)]
+        instant = 1 - sum(weights[1:], weights[0])
+        later = (self.power * (1 + d) * w / instant for d, w in zip(decays, weights, strict=True))
+        return self.stiffening(quality, reference) * instant**self.power, *later
+
 
 @lru_cache(maxsize=64)
 def relaxation(low: float, high: float, compliance: bool = False) -> Relaxation:

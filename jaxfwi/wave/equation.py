@@ -57,8 +57,12 @@ class ScalarEquation(Wave, Protocol):
         u_tt / (r v²) − ∇·(∇u / r) = s(t) δ(x − x_s)
 
     A component along an axis senses the gradient of u. Where r is uniform the stencil is narrower.
+
+    Attributes:
+        lossy_faces: Whether 1/r is the modulus that a Q relaxes. Otherwise r v² is.
     """
 
+    lossy_faces: bool = False
     _built_in = True
 
     def coefficients(self, fields: Fields) -> tuple[Field, Field]:

@@ -41,7 +41,9 @@ def boxes(
     rows = jnp.stack([reached.argmax(axis=1), top.size - reached[:, ::-1].argmax(axis=1)], axis=1)
     rows *= reached.any(axis=1, keepdims=True)
     radius = _MARGIN + jnp.ceil(travel[:, None] * spacing[0] / np.array([spacing[1:]]))
-    sides = _centres(source)[:, 1:, None] + radius[:, :, None] * np.array([[[-1, 1]]])
+    centres = _centres(source)[:, 1:]
+    sides = jnp.stack([centres.min(axis=0), centres.max(axis=0)], axis=1)[None]
+    sides += radius[:, :, None] * np.array([[[-1, 1]]])
     ranges = jnp.concatenate([rows[:, None], sides], axis=1)
     return jnp.clip(ranges, 0, np.array(layout.shape)[None, :, None]).astype(jnp.int32)
 

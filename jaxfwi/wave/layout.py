@@ -64,6 +64,8 @@ class Layout:
     Attributes:
         free_surface: The field is mirrored, and negated, in the user's first row.
         cut_rows: How many of the user's rows a ground surface changes (see `cut_cells`), or 0.
+        decays: Of each memory of relaxation in a step (see `attenuation`), if there are any.
+        lossy_faces: The coefficients between nodes relax, and not those on them.
     """
 
     axes: tuple[Axis, ...]
@@ -72,11 +74,18 @@ class Layout:
     variable_density: bool
     dtype: np.dtype
     cut_rows: int = 0
+    decays: tuple[float, ...] = ()
+    lossy_faces: bool = False
 
     @property
     def links(self) -> int:
         """How many fields of coefficients lie between nodes."""
         return len(self.axes) * self.variable_density * (2 if self.cut_rows else 1)
+
+    @property
+    def relaxing(self) -> int:
+        """How many fields of memories relaxation takes, and as many of weights."""
+        return len(self.decays) * (self.links if self.lossy_faces else 1)
 
     def pad_cut(self, factors: jax.Array, below: float) -> jax.Array:
         """Factors of a `cut_cells.Cut` on the whole padded grid: `below` under it, 0 above."""

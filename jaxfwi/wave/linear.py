@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.tree import unflatten
@@ -32,7 +33,7 @@ def call(
     constants: Any,
     x: Any,
     like: Any,
-    plain_transpose: Map | None = None,
+    plain: tuple[Map, Map] | None = None,
 ) -> Any:
     """`forward(constants, x)`, for which reverse mode will use `transpose(constants, ȳ)`.
 
@@ -42,7 +43,7 @@ def call(
         constants: A pytree of coefficients.
         x: The pytree that the map is linear in.
         like: A pytree with the result's shapes and types.
-        plain_transpose: The transpose again, if JAX cannot differentiate `transpose` itself.
+        plain: The map and its transpose again, if JAX cannot differentiate those themselves.
     """
     leaves, tree = jax.tree.flatten(constants)
     inputs, outputs = jax.tree.structure(x), jax.tree.structure(like)
@@ -50,8 +51,8 @@ def call(
     def flat(function: Map, source: Any) -> Map:
         return lambda c, x: jax.tree.leaves(function(unflatten(tree, c), unflatten(source, x)))
 
-    there, back = flat(forward, inputs), flat(transpose, outputs)
-    maps = _Maps(there, back, there, flat(plain_transpose or transpose, outputs))
+    forms = (forward, transpose, *(plain or (forward, transpose)))
+    maps = _Maps(*map(flat, forms, (inputs, outputs) * 2))
     results = _bind(maps, leaves, jax.tree.leaves(x), _types(jax.tree.leaves(like)))
     return unflatten(outputs, results)
 
@@ -113,22 +114,40 @@ ad.primitive_transposes[_primitive] = _transpose
 batching.primitive_batchers[_primitive] = _batch
 
 
-def fully_differentiable(fast: Map, reference: Map) -> Map:
+def fully_differentiable(fast: Map, reference: Map, forward_too: bool) -> Map:
     """Join two forms of one function f(parameters, constants), which need not be linear.
 
-    Values and gradients come from `fast`. Forward mode and higher derivatives come from
-    `reference`, which is traced only if they are asked for.
+    Values and gradients come from `fast`, and so does forward mode if `forward_too`. The other
+    derivatives come from `reference`, which is traced only if they are asked for.
     """
 
-    def push(point: Any, change: Any) -> Any:
-        return jax.jvp(lambda p: reference(p, point[1]), (point[0],), (change,))[1]
+    def plain_push(at: Any, change: Any) -> Any:
+        return jax.jvp(lambda p: reference(p, at[1]), (at[0],), (change,))[1]
 
-    def pull(form: Map) -> Map:
-        return lambda point, y: jax.vjp(lambda p: form(p, point[1]), point[0])[1](y)[0]
+    def plain_pull(at: Any, y: Any) -> Any:
+        return jax.vjp(lambda p: reference(p, at[1]), at[0])[1](y)[0]
+
+    def push(at: Any, change: Any) -> Any:
+        return at[2](change) if forward_too else plain_push(at, change)
+
+    def pull(at: Any, y: Any) -> Any:
+        return jax.linear_transpose(at[2], at[0])(y)[0]
+
+    @jax.custom_jvp
+    def known(at: Any, value: Any) -> Any:
+        """`value`, as the function of the parameters that it is."""
+        return value
+
+    @known.defjvp
+    def along(primals: Any, tangents: Any) -> Any:
+        at, value = primals
+        return known(at, value), call(
+            push, pull, at, tangents[0][0], value, (plain_push, plain_pull)
+        )
 
     def derivative(point: Any, tangents: Any) -> Any:
-        value = function(*point)
-        return value, call(push, pull(fast), point, tangents[0], value, pull(reference))
+        value, linearised = jax.linearize(lambda p: fast(p, point[1]), lax.stop_gradient(point[0]))
+        return along(((*point, linearised), value), (tangents,))
 
     function = jax.custom_jvp(fast)
     function.defjvp(derivative)

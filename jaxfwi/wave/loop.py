@@ -31,7 +31,7 @@ class Drive(NamedTuple):
     """What changes from block to block.
 
     Attributes:
-        amplitudes: The source's amplitude, (block, step).
+        amplitudes: The amplitude of each point of the source, (block, step, point).
         boxes: First node and end of the region that matters (see `fronts`), (block, axis, 2).
             An engine may skip the rest.
     """

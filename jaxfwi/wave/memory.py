@@ -9,6 +9,7 @@ import psutil
 from jaxfwi.shots import cgroups, memory_sharers
 
 _SHARE_OF_FREE = 0.4
+_SHARE_KEPT = 0.25
 _DEEPEST = 4
 
 
@@ -36,6 +37,13 @@ class Plan(NamedTuple):
     shots: int
     nesting: tuple[int, ...]
     peak: int
+
+    def holds(self, count: int, budget: float) -> bool:
+        """Whether a traced call may keep the wavefields of `count` shots until its gradient.
+
+        A loss may hold several such calls, so each takes only a share of the budget.
+        """
+        return count * self.peak / self.shots <= _SHARE_KEPT * budget
 
 
 def plan(costs: Costs, blocks: int, budget: float, wanted: int, most: int) -> Plan:

@@ -6,8 +6,13 @@ With c = r (v Δt / Δz)² and the buoyancy b = 1/r between nodes (see `equation
     u ← u + c p
 
 The absorbing layer and the free surface add corrections to p on strips along the edges.
+
+With attenuation (see `attenuation`) a quantity x feeds a memory for each mechanism,
+χ ← decay·χ + W x, and their sum is taken from x. That is p where c holds the modulus, and each
+flux b Dₐ u where b does.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -26,32 +31,56 @@ class Medium(NamedTuple):
     """Coefficients on the padded grid: c, and b along each axis unless r is constant.
 
     Under a ground surface b follows a second time, for the narrow differences of `cut_cells`.
+    The weights W are (b, mechanism, ...), or (1, mechanism, ...) for the nodes.
     """
 
     stiffness: jax.Array
     buoyancy: jax.Array | None
+    weights: jax.Array | None
 
 
 class State(NamedTuple):
-    """The pressure u, its momentum p, and the layer's two memories on each strip."""
+    """The pressure u, its momentum p, and the layer's two memories on each strip, and the χ."""
 
     pressure: jax.Array
     momentum: jax.Array
     memories: list[tuple[jax.Array, jax.Array]]
+    relaxed: list[jax.Array]
+
+
+class _Faces(NamedTuple):
+    """The flux through them is b D u less the relief, Σ χ."""
+
+    buoyancy: jax.Array
+    relief: jax.Array | None
 
 
 def medium(
-    layout: Layout, courant: jax.Array, resistance: jax.Array | None, cut: Cut | None
+    layout: Layout,
+    courant: jax.Array,
+    resistance: jax.Array | None,
+    weights: Sequence[jax.Array],
+    cut: Cut | None,
 ) -> Medium:
-    """The coefficients for a model of v Δt / Δz and, unless it is constant, of relative r."""
+    """The coefficients for a model of v Δt / Δz, relative r unless it is constant, and any W."""
     stiffness = courant**2 if resistance is None else resistance * courant**2
     stiffness = jnp.where(layout.inside(top=layout.halo + 1), layout.extend(stiffness), 0)
+    loss = jnp.stack([layout.extend(w) for w in weights])[None] if weights else None
     if resistance is None:
-        return Medium(stiffness, None)
+        return Medium(stiffness, None, loss)
+
+    def across(field: jax.Array) -> list[jax.Array]:
+        return [field + jnp.roll(field, -1, axis) for axis in range(-courant.ndim, 0)]
+
     # Averaging r, not buoyancy, puts an interface midway between nodes and is more stable.
     r = layout.extend(resistance)
-    between = [2 / (r + jnp.roll(r, -1, axis)) for axis in range(r.ndim)]
-    between = [jnp.where(layout.inside(top=0), b, 0) for b in between]
+    between = [jnp.where(layout.inside(top=0), 2 / both, 0) for both in across(r)]
+    if loss is not None and layout.lossy_faces:  # Each node's loss counts by its share of r.
+        shares = [
+            a * b[None, None] / 2
+            for a, b in zip(across(loss * r[None, None]), between, strict=True)
+        ]
+        loss = jnp.concatenate(shares * (layout.links // r.ndim))
     if cut is not None:
         mass = jnp.asarray(cut.mass)
         stiffness *= layout.pad_cut(jnp.where(mass > 0, 1 / mass, 0), below=1)
@@ -60,7 +89,7 @@ def medium(
             for factors, below in ((cut.wide, 1), (cut.narrow, 0))
             for axis, b in enumerate(between)
         ]
-    return Medium(stiffness, jnp.stack(between))
+    return Medium(stiffness, jnp.stack(between), loss)
 
 
 def strips(layout: Layout) -> list[tuple[int, int, int]]:
@@ -81,7 +110,10 @@ def at_rest(layout: Layout) -> State:
         return field[window(layout, axis, 0, size)]
 
     sizes = [(axis, stop - start) for axis, start, stop in strips(layout)]
-    return State(field, field, [(zeros(a, n + layout.halo), zeros(a, n)) for a, n in sizes])
+    memories = [(zeros(a, n + layout.halo), zeros(a, n)) for a, n in sizes]
+    relaxing = [field] * field.ndim + [field[: 2 * layout.halo + layout.cut_rows]] * field.ndim
+    relaxing = relaxing[: layout.links if layout.lossy_faces else bool(layout.decays)]
+    return State(field, field, memories, [jnp.stack([x] * len(layout.decays)) for x in relaxing])
 
 
 def step(
@@ -102,20 +134,48 @@ def step(
     around = [window(layout, axis, start - halo, stop + halo) for axis, start, stop in edges]
     pressure, recorded, *pieces = windows.read(state.pressure, receivers, around)
 
+    reliefs = (
+        [x.sum(axis=0) for x in state.relaxed] if layout.lossy_faces else [None] * layout.links
+    )
+    faces = [] if medium.buoyancy is None else list(map(_Faces, medium.buoyancy, reliefs))
+
     corrections, memories = [], []
     for strip, piece, memory in zip(edges, pieces, state.memories, strict=False):
-        correction, memory = _absorb(layout, medium, strip, piece, memory)
+        correction, memory = _absorb(layout, faces, strip, piece, memory)
         corrections.append(correction)
         memories.append(memory)
     if layout.free_surface:
-        corrections.append(_reflect(layout, medium, pieces[-1]))
+        corrections.append(_reflect(layout, faces, pieces[-1]))
     if layout.cut_rows:
-        corrections.append(_pull(layout, medium, pieces[-1]))
+        corrections.append(_pull(layout, faces, pieces[-1]))
 
-    pressure, momentum = _accelerate(layout, medium, pressure, state.momentum)
+    momentum, relaxed = _relax(layout, medium, pressure, state)
+    pressure, momentum = _accelerate(layout, faces, pressure, momentum)
     places = [window(layout, *edge) for edge in edges]
     momentum = windows.add(momentum, source[0], places, [source[1], *corrections])
-    return State(pressure + medium.stiffness * momentum, momentum, memories), recorded
+    return State(pressure + medium.stiffness * momentum, momentum, memories, relaxed), recorded
+
+
+def _relax(
+    layout: Layout, medium: Medium, pressure: jax.Array, state: State
+) -> tuple[jax.Array, list[jax.Array]]:
+    """The momentum, less what the nodes' memories gain in this step, and the new memories."""
+    if medium.weights is None:
+        return state.momentum, []
+    decays = np.array(layout.decays, layout.dtype).reshape(-1, *[1] * pressure.ndim)
+    if medium.buoyancy is None or not layout.lossy_faces:
+        gain = medium.weights[0] * state.momentum[None] + (decays - 1) * state.relaxed[0]
+        return state.momentum - gain.sum(axis=0), [state.relaxed[0] + gain]
+    gradients = []
+    for index, axis in enumerate(layout.axes):
+        ends = [(0, 0)] * pressure.ndim
+        ends[index] = (-axis.stencil.first, layout.halo + axis.stencil.first)
+        gradients.append(jnp.pad(_correlate(axis.stencil.taps, pressure, index), ends))
+    gradients += _narrow(pressure[: 2 * layout.halo + layout.cut_rows])
+    links = zip(state.relaxed, medium.weights, medium.buoyancy, gradients, strict=False)
+    return state.momentum, [
+        decays * x + w[:, : len(g)] * (b[: len(g)] * g)[None] for x, w, b, g in links
+    ]
 
 
 def _correlate(taps: np.ndarray, field: jax.Array, axis: int) -> jax.Array:
@@ -130,11 +190,16 @@ def _divergence(stencil: Stencil, flux: jax.Array, axis: int) -> jax.Array:
     return _correlate(-stencil.taps[::-1], flux, axis)
 
 
-def _second(stencil: Stencil, field: jax.Array, axis: int, buoyancy: Any) -> jax.Array:
+def _flux(gradient: jax.Array, faces: _Faces | None) -> jax.Array:
+    flux = gradient if faces is None else faces.buoyancy * gradient
+    return flux if faces is None or faces.relief is None else flux - faces.relief
+
+
+def _second(stencil: Stencil, field: jax.Array, axis: int, faces: _Faces | None) -> jax.Array:
     """−Dᵀ b D field, one reach shorter at each end."""
-    if buoyancy is None:
+    if faces is None:
         return _correlate(np.r_[stencil.second[:0:-1], stencil.second], field, axis)
-    return _divergence(stencil, buoyancy * _correlate(stencil.taps, field, axis), axis)
+    return _divergence(stencil, _flux(_correlate(stencil.taps, field, axis), faces), axis)
 
 
 def _fluxes(layout: Layout, axis: int, start: int, stop: int) -> slice:
@@ -143,14 +208,19 @@ def _fluxes(layout: Layout, axis: int, start: int, stop: int) -> slice:
     return slice(start - layout.halo - first, stop - first)
 
 
-def _buoyancy(layout: Layout, medium: Medium, axis: int, start: int, stop: int) -> Any:
-    if medium.buoyancy is None:
-        return None
+def _part(faces: _Faces | None, where: windows.Window) -> _Faces | None:
+    return jax.tree.map(lambda x: x[where], faces)
+
+
+def _around(layout: Layout, faces: list[_Faces], axis: int, start: int, stop: int) -> _Faces | None:
+    """The faces that the nodes from `start` to `stop` depend on."""
     span = _fluxes(layout, axis, start, stop)
-    return medium.buoyancy[axis][window(layout, axis, span.start, span.stop)]
+    return _part(faces[axis], window(layout, axis, span.start, span.stop)) if faces else None
 
 
-def _accelerate(layout: Layout, medium: Medium, pressure: jax.Array, momentum: jax.Array) -> Any:
+def _accelerate(
+    layout: Layout, faces: list[_Faces], pressure: jax.Array, momentum: jax.Array
+) -> tuple[jax.Array, jax.Array]:
     """Add −Σₐ Dₐᵀ b Dₐ u to p, outside the halo."""
     halo = layout.halo
     inside = tuple(slice(halo, size - halo) for size in layout.shape)
@@ -159,9 +229,8 @@ def _accelerate(layout: Layout, medium: Medium, pressure: jax.Array, momentum: j
         terms = []
         for index, axis in enumerate(layout.axes):
             across = (*inside[:index], slice(None), *inside[index + 1 :])
-            buoyancy = _buoyancy(layout, medium, index, halo, axis.size - halo)
-            buoyancy = None if buoyancy is None else buoyancy[across]
-            terms.append(_second(axis.stencil, field[across], index, buoyancy))
+            own = _part(_around(layout, faces, index, halo, axis.size - halo), across)
+            terms.append(_second(axis.stencil, field[across], index, own))
         return windows.add_at(total, inside, sum(terms[1:], terms[0]))
 
     if layout.variable_density:
@@ -177,16 +246,20 @@ def _accelerate(layout: Layout, medium: Medium, pressure: jax.Array, momentum: j
 
 
 def _absorb(
-    layout: Layout, medium: Medium, strip: tuple[int, int, int], pressure: jax.Array, memory: Any
-) -> tuple[jax.Array, Any]:
+    layout: Layout,
+    faces: list[_Faces],
+    strip: tuple[int, int, int],
+    pressure: jax.Array,
+    memory: tuple[jax.Array, jax.Array],
+) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
     """What the layer adds to −Dᵀ b D u on a strip, and its new memories."""
     index, start, stop = strip
-    axis, buoyancy = layout.axes[index], _buoyancy(layout, medium, *strip)
+    axis, own = layout.axes[index], _around(layout, faces, *strip)
     remember = partial(_remember, index)
-    flux = _correlate(axis.stencil.taps, pressure, index) * (1 if buoyancy is None else buoyancy)
+    flux = _flux(_correlate(axis.stencil.taps, pressure, index), own)
     inner = remember(axis.inner, _fluxes(layout, *strip), memory[0], flux)
     extra = _divergence(axis.stencil, inner, index)
-    term = _second(axis.stencil, pressure, index, buoyancy) + extra
+    term = _second(axis.stencil, pressure, index, own) + extra
     outer = remember(axis.outer, slice(start, stop), memory[1], term)
     return extra + outer, (inner, outer)
 
@@ -197,17 +270,20 @@ def _remember(axis: int, filter: Filter, span: slice, memory: jax.Array, new: ja
     return decay * memory + gain * new
 
 
-def _reflect(layout: Layout, medium: Medium, top: jax.Array) -> jax.Array:
+def _reflect(layout: Layout, faces: list[_Faces], top: jax.Array) -> jax.Array:
     """What the negative image above a free surface adds to the rows below it."""
     halo = layout.halo
     image = jnp.zeros_like(top).at[:halo].set(-top[2 * halo : halo : -1])
-    return _second(layout.axes[0].stencil, image, 0, _buoyancy(layout, medium, 0, halo, 2 * halo))
+    return _second(layout.axes[0].stencil, image, 0, _around(layout, faces, 0, halo, 2 * halo))
 
 
-def _pull(layout: Layout, medium: Medium, top: jax.Array) -> jax.Array:
+def _narrow(top: jax.Array) -> list[jax.Array]:
+    return [jnp.roll(top, -1, axis) - top for axis in range(top.ndim)]
+
+
+def _pull(layout: Layout, faces: list[_Faces], top: jax.Array) -> jax.Array:
     """What the narrow differences add to the rows that a ground surface cuts."""
-    assert medium.buoyancy is not None
-    links = medium.buoyancy[top.ndim :, : len(top)]
-    fluxes = [link * (jnp.roll(top, -1, axis) - top) for axis, link in enumerate(links)]
+    links = [_part(link, (slice(len(top)),)) for link in faces[top.ndim :]]
+    fluxes = map(_flux, _narrow(top), links)
     terms = [flux - jnp.roll(flux, 1, axis) for axis, flux in enumerate(fluxes)]
     return sum(terms[1:], terms[0])[layout.halo : -layout.halo]

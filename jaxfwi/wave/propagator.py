@@ -1,27 +1,46 @@
 """From a model and a wavelet to the traces of one shot."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 from types import ModuleType
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxfwi.model import QUALITIES, Field
 from jaxfwi.wave import fronts, loop, memory, physics, points
 from jaxfwi.wave.equation import Fields, ScalarEquation
 from jaxfwi.wave.geometry import Geometry, Placement, Sites
 from jaxfwi.wave.layout import Layout
 from jaxfwi.wave.sampling import Resampler, Sampling
 
-Coefficients = tuple[jax.Array, jax.Array]
-"""An equation's speed and resistance, the latter one number where it is constant."""
+
+class Coefficients(NamedTuple):
+    """A model as the step sees it.
+
+    Attributes:
+        speed: The equation's v.
+        resistance: Its r, which is one number where it is constant.
+        weights: Of each mechanism of relaxation, if the model has a Q.
+    """
+
+    speed: jax.Array
+    resistance: jax.Array
+    weights: tuple[jax.Array, ...] = ()
 
 
 class Propagator:
-    """The pure functions of one shot, for one engine, precision and choice of physics."""
+    """The pure functions of one shot, for one engine, precision and choice of physics.
+
+    `relax` turns a Q into what `Relaxation.stepped` gives, if the models are to have one.
+    """
+
+    scatters = True
+    """Whether JAX can differentiate `traces` in forward mode."""
 
     def __init__(
         self,
@@ -31,9 +50,10 @@ class Propagator:
         layout: Layout,
         sampling: Sampling,
         block: int,
+        relax: Callable[[Field], tuple[jax.Array, ...]] | None = None,
     ) -> None:
         self.equation, self.engine, self.geometry, self.layout = equation, engine, geometry, layout
-        self.sampling, self.block = sampling, block
+        self.sampling, self.block, self._relax = sampling, block, relax
         self.blocks = math.ceil(sampling.steps / block)
 
     @cached_property
@@ -47,16 +67,16 @@ class Propagator:
         values = (snapshot * field, sum(x.size for x in state), scratch * field + traces)
         return memory.Costs(*(count * layout.dtype.itemsize for count in values))
 
-    @property
-    def scatters(self) -> bool:
-        """Whether `scattered` works."""
-        return hasattr(self.engine, "scatter") and not self.layout.variable_density
-
     def coefficients(self, fields: Fields) -> Coefficients:
         """What the other methods take as the model."""
         density = jnp.asarray(self.equation.density, self.layout.dtype)
-        speed, resistance = self.equation.coefficients({"density": density, **fields})
-        return jnp.asarray(speed), jnp.asarray(resistance)
+        speed, r = map(jnp.asarray, self.equation.coefficients({"density": density, **fields}))
+        if self._relax is None:
+            return Coefficients(speed, r)
+        (name,) = QUALITIES & fields.keys()
+        factor, *weights = self._relax(fields[name])
+        r = r / factor if self.layout.lossy_faces else r
+        return Coefficients(speed * jnp.sqrt(factor), r, tuple(weights))
 
     def traces(
         self,
@@ -71,25 +91,6 @@ class Propagator:
         _, traces = loop.run(partial(self.engine.advance, scene), state, drive, nesting)
         return self._as_data(nesting, model, traces, placement)
 
-    def scattered(
-        self,
-        nesting: tuple[int, ...],
-        model: Coefficients,
-        change: jax.Array,
-        wavelet: jax.Array,
-        placement: Placement,
-    ) -> jax.Array:
-        """The derivative of `traces` by speed at constant r, on an engine that has `scatter`."""
-
-        def stiffness(speed: jax.Array) -> tuple[jax.Array, Any]:
-            scene, drive = self._prepare(nesting, (speed, model[1]), wavelet, placement)
-            return scene.medium.stiffness, (scene, drive)
-
-        _, change, (scene, drive) = jax.jvp(stiffness, (model[0],), (change,), has_aux=True)
-        states = (self.engine.at_rest(self.layout),) * 2
-        _, traces = loop.run(partial(self.engine.scatter, scene, change), states, drive, nesting)
-        return self._as_data(nesting, model, traces, placement)
-
     def energy(self, model: Coefficients, wavelet: jax.Array, placement: Placement) -> jax.Array:
         """∫ (∂u/∂t)² dt on the user's grid."""
         scene, drive = self._prepare((self.blocks,), model, wavelet, placement, everywhere=True)
@@ -98,14 +99,14 @@ class Propagator:
         total = (
             lax.dynamic_slice(total, starts, self.geometry.window) * self.block / self.sampling.step
         )
-        return lax.dynamic_update_slice(jnp.zeros_like(model[0]), total, tuple(placement.corner))
+        return lax.dynamic_update_slice(jnp.zeros_like(model.speed), total, tuple(placement.corner))
 
     def _as_data(
         self, nesting: tuple[int, ...], model: Coefficients, traces: jax.Array, placement: Placement
     ) -> jax.Array:
         traces, receivers = traces.reshape(-1, traces.shape[-1]), placement.receivers
         if receivers.gradients is not None:
-            resistance = self._at(self._window(placement, model[1]), receivers)
+            resistance = self._at(self._window(placement, model.resistance), receivers)
             traces = self.equation.record(
                 traces, self.sampling.step, resistance, receivers.gradients
             )
@@ -123,20 +124,19 @@ class Propagator:
         everywhere: bool = False,
     ) -> tuple[loop.Scene, loop.Drive]:
         spacing = self.geometry.grid.spacing
-        speed, resistance = (self._window(placement, field) for field in model)
+        speed, resistance, weights = jax.tree.map(partial(self._window, placement), model)
         source, receivers = (self._padded(s.nodes) for s in (placement.source, placement.receivers))
         # The source is a delta function, and the equation is multiplied by Δz² and a typical r.
         typical = lax.stop_gradient(resistance.mean())
         relative = jnp.broadcast_to(resistance / typical, speed.shape)
         courant = speed * (self.sampling.step / spacing[0])
-        medium = physics.medium(
-            self.layout, courant, relative if self.layout.variable_density else None, placement.cut
-        )
+        varying = relative if self.layout.variable_density else None
+        medium = physics.medium(self.layout, courant, varying, weights, placement.cut)
         stepped = self._resamplers(nesting)[0](wavelet[:, None])[:, 0]
         stepped *= spacing[0] ** 2 / math.prod(spacing) * typical
         at_source = self._at(resistance, placement.source)[0]
         amplitudes = self.equation.emit(stepped, self.sampling.step, at_source)
-        amplitudes = amplitudes.reshape(-1, self.block)
+        amplitudes = amplitudes.reshape(-1, self.block, 1)
         heard = None if everywhere else receivers
         reach = lax.stop_gradient(courant) * self.block
         boxes = fronts.boxes(self.layout, spacing, reach, source, heard, self.blocks)

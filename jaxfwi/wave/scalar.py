@@ -1,10 +1,14 @@
 """The solver of equations with one field, which have engines of their own."""
 
+from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
+from jaxfwi.model import QUALITIES
 from jaxfwi.wave import native, scan
+from jaxfwi.wave.attenuation import relaxation
 from jaxfwi.wave.equation import ScalarEquation
 from jaxfwi.wave.geometry import Geometry
 from jaxfwi.wave.propagator import Propagator
@@ -26,6 +30,14 @@ class ScalarSolver(Solver):
         sampling = self._sampling_for(keys)
         layout = self._lay_out(sampling, dtype, staggered=varies)
         engine = native if self.engine == "native" else scan
+        relax = None
+        if keys & QUALITIES:
+            assert self.reference_frequency
+            faces = self._equation.lossy_faces
+            body = relaxation(*self._lossy_band, not faces)
+            decays = tuple(body.recursion(sampling.step)[0].tolist())
+            layout = replace(layout, decays=decays, lossy_faces=faces)
+            relax = partial(body.stepped, reference=self.reference_frequency, step=sampling.step)
         return Propagator(
-            self._equation, engine, self._geometry, layout, sampling, self._block(sampling)
+            self._equation, engine, self._geometry, layout, sampling, self._block(sampling), relax
         )

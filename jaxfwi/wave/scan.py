@@ -30,14 +30,14 @@ def illuminate(scene: Scene, state: physics.State, drive: Drive) -> tuple[physic
 
 
 def _block(scene: Scene, state: physics.State, amplitudes: jax.Array) -> tuple[Any, jax.Array]:
-    """Take k steps, with the derivative of the model taken at one of them and multiplied by k."""
+    """Take k steps, with the derivative of the model taken at the first and multiplied by k."""
     layout, steps = scene.layout, len(amplitudes)
     source_nodes, source_weights = _nodes(layout, scene.source)
     receiver_nodes, receiver_weights = _nodes(layout, scene.receivers)
 
     def run(medium: physics.Medium, state: Any, amplitudes: jax.Array) -> tuple[Any, jax.Array]:
         def step(state: physics.State, amplitude: jax.Array) -> tuple[Any, jax.Array]:
-            source = (source_nodes, amplitude * source_weights)
+            source = (source_nodes, amplitude[:, None] * source_weights)
             state, recorded = physics.step(layout, medium, state, source, receiver_nodes)
             return state, jnp.sum(recorded * receiver_weights, axis=1)
 
@@ -46,14 +46,13 @@ def _block(scene: Scene, state: physics.State, amplitudes: jax.Array) -> tuple[A
     frozen = lax.stop_gradient(scene.medium)
     # Zero in value; it carries the derivative.
     change = jax.tree.map(lambda live, still: steps * (live - still), scene.medium, frozen)
-    if frozen.buoyancy is None:
-        state, traces = run(frozen, state, amplitudes)
-    else:
-        live = frozen._replace(buoyancy=frozen.buoyancy + change.buoyancy)
-        state, first = run(live, state, amplitudes[:1])
-        state, rest = run(frozen, state, amplitudes[1:])
-        traces = jnp.concatenate([first, rest])
-    return state._replace(pressure=state.pressure + change.stiffness * state.momentum), traces
+    state = state._replace(pressure=state.pressure + change.stiffness * state.momentum)
+    if frozen.buoyancy is None and frozen.weights is None:
+        return run(frozen, state, amplitudes)
+    live = jax.tree.map(jnp.add, frozen, change)._replace(stiffness=frozen.stiffness)
+    state, first = run(live, state, amplitudes[:1])
+    state, rest = run(frozen, state, amplitudes[1:])
+    return state, jnp.concatenate([first, rest])
 
 
 def _nodes(layout: Layout, footprint: Footprint) -> tuple[jax.Array, jax.Array]:
@@ -64,4 +63,4 @@ def _nodes(layout: Layout, footprint: Footprint) -> tuple[jax.Array, jax.Array]:
 
 def fields_needed(layout: Layout) -> tuple[int, int]:
     """Fields that the gradient stores for each block, and fields of scratch space."""
-    return 1 + 2 * layout.links, 8 + 4 * layout.links
+    return 1 + 2 * layout.links + bool(layout.decays), 8 + 4 * (layout.links + layout.relaxing)

@@ -1,15 +1,14 @@
 """One shot's modelling, as per-shot functions receive it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 
 from jaxfwi.arrays import as_field
 from jaxfwi.model import Field, Model, plain
-from jaxfwi.wave import linear
 from jaxfwi.wave.geometry import Placement
 from jaxfwi.wave.validation import OVERSHOOT
 
@@ -44,22 +43,19 @@ class Simulation:
 
     def born(self, model: Model, change: Model) -> jax.Array:
         """The first-order change of the traces when `change` is added to `model`."""
-        solver, model, change = self._solver, plain(model), plain(change, "change")
-        propagator, fields = solver._prepare(model)
-        if isinstance(model, Mapping) or not propagator.scatters:
-            return jax.jvp(replace(self, _solver=solver._on_scan), (model,), (change,))[1]
+        return self.linearised(model)(change)
 
-        def forward(at: Any, change: jax.Array) -> jax.Array:
-            nesting = solver._plan(propagator).nesting
-            return propagator.scattered(nesting, at[0], change, at[2], at[1])
+    def linearised(self, model: Model) -> Callable[[Model], jax.Array]:
+        """`born` at one model. Its calls and its `jax.linear_transpose` share one stored wavefield."""
+        solver, model = self._solver, jax.tree.map(jnp.asarray, plain(model))
+        propagator = solver._prepare(model)[0]
+        simulate = self if propagator.scatters else replace(self, _solver=solver._on_scan)
 
-        def transpose(at: Any, traces: jax.Array) -> jax.Array:
-            return jax.vjp(Simulation(solver, *at[1:]), at[0][0])[1](traces)[0]
+        def typed(fields: Model) -> Model:
+            return jax.tree.map(lambda x: jnp.asarray(x, propagator.layout.dtype), fields)
 
-        dtype = propagator.layout.dtype
-        at = (propagator.coefficients(fields), self._placement, self.wavelet.astype(dtype))
-        like = jax.ShapeDtypeStruct(solver.survey.shape[1:], dtype)
-        return linear.call(forward, transpose, at, jnp.asarray(change, dtype), like)
+        linear = jax.linearize(simulate, typed(model))[1]
+        return lambda change: linear(typed(plain(change, "change")))
 
     def energy(self, model: Model) -> jax.Array:
         """The wavefield's ∫ (∂u/∂t)² dt at every node."""

@@ -336,7 +336,10 @@ class Solver(Setup):
         if (self.engine, self.gradient) == ("scan", "exact"):
             return parallel.Compiled(self._all_shots)
         reference = self._twin(engine="scan", gradient="exact")
-        return parallel.Compiled(fully_differentiable(self._all_shots, reference._all_shots))
+        scatters = self._suited(np.float32).scatters
+        return parallel.Compiled(
+            fully_differentiable(self._all_shots, reference._all_shots, scatters)
+        )
 
     def _all_shots(self, parameters: Any, numbers: jax.Array) -> jax.Array:
         model, wavelet = parameters
@@ -349,7 +352,11 @@ class Solver(Setup):
                 model
             )
 
-        return parallel.traced_map(one_shot, numbers, self._plan(self._prepare(model)[0]).shots)
+        plan = self._plan(self._prepare(model)[0])
+        keep = plan.holds(len(numbers), self._budget)
+        # The kernel shares one batch among the cores, and then no wavefield is copied.
+        at_once = len(numbers) if keep and self.engine == "native" else plan.shots
+        return parallel.traced_map(one_shot, numbers, at_once, keep)
 
 
 def _as_argument(leaf: Any) -> Any:

@@ -25,6 +25,8 @@ class Case(NamedTuple):
     checkpoints: bool = False
     duration: float = 0.5
     ground: bool = False
+    lossy: bool = False
+    shear: bool = False
 
 
 CASES = {
@@ -34,11 +36,29 @@ CASES = {
     "wide": Case((5, 4111), 2, (4.0, 5.0), absorbing_cells=4, duration=0.2),
     "tall": Case((701, 3), 6, absorbing_cells=17, duration=0.3),
     "density": Case((33, 47), 4, (11.0, 8.0), free_surface=True, density=True, checkpoints=True),
+    "lossy": Case((9, 21), 4, free_surface=True, absorbing_cells=5, duration=0.2, lossy=True),
+    "lossy-shear": Case(
+        (9, 21),
+        4,
+        density=True,
+        absorbing_cells=5,
+        duration=0.2,
+        ground=True,
+        lossy=True,
+        shear=True,
+    ),
     "3d": Case((11, 13, 19), 4, (10.0, 12.0, 11.0), True, absorbing_cells=5, duration=0.25),
     "3d-density": Case((7, 5, 9), 2, 5.0, density=True, absorbing_cells=4, duration=0.15),
     "3d-ground": Case(
         (7, 5, 9), 4, 5.0, density=True, absorbing_cells=4, duration=0.15, ground=True
     ),
+}
+
+
+SLOW_CASES = {
+    "3d-lossy": CASES["3d-ground"]._replace(lossy=True, order=6, checkpoints=True),
+    "flat-shear": CASES["lossy-shear"]._replace(ground=False, free_surface=True, order=8),
+    "deep-shear": CASES["lossy-shear"]._replace(shape=(301, 70), ground=False, checkpoints=True),
 }
 
 
@@ -51,19 +71,23 @@ def problem(case):
 
     def at(cells):
         cells = np.round(cells) if case.on_nodes else cells
-        return fwi.points(**dict(zip(grid.axes, (cells * grid.spacing).T, strict=True)))
+        positions = dict(zip(grid.axes, (cells * grid.spacing).T, strict=True))
+        return fwi.points(**positions, component="y" if case.shear else "p")
 
     corners = np.array([np.minimum(1.3, 0.7 * last), last - 0.2])
     near = corners.repeat(4, axis=0) + rng.uniform(-20, 20, (8, grid.ndim)).clip(-last, last) / 2
     cells = np.vstack([rng.uniform(0, last, (8, grid.ndim)), near, last]).clip(0.6, last)
     survey = fwi.Survey(at(corners), at(cells), fwi.ricker(20.0, 0.004, case.duration), 0.004)
     names = ("order", "free_surface", "gradient", "absorbing_cells")
-    solver = fwi.Acoustic(grid, survey, 3000.0, **{name: getattr(case, name) for name in names})
+    kind = fwi.SH if case.shear else fwi.Acoustic
+    solver = kind(grid, survey, 3000.0, **{name: getattr(case, name) for name in names})
     if case.ground:
         solver = solver.replace(surface=rng.uniform(0, 0.5, case.shape[1:]) * grid.spacing[0])
-    model = {"velocity": rng.uniform(2200, 3000, case.shape)}
+    model = {solver.parameters[0].name: rng.uniform(2200, 3000, case.shape)}
     if case.density:
         model["density"] = rng.uniform(1500, 2500, case.shape)
+    if case.lossy:
+        model[solver.parameters[2].name] = 1 / rng.uniform(0.001, 0.2, case.shape)
     return solver, model, rng.normal(size=survey.shape)
 
 
@@ -90,6 +114,32 @@ def compare(pull_back, error, least_memory):
 @pytest.mark.parametrize("name", CASES)
 def test_the_engines_agree_in_data_and_gradient(compare, name):
     compare(CASES[name])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SLOW_CASES)
+def test_they_agree_in_rarer_cases(compare, name):
+    compare(SLOW_CASES[name])
+
+
+def _born(simulate, traces, shot, model, change):
+    return simulate.born(model, change)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        name if name.startswith("lossy") else pytest.param(name, marks=pytest.mark.slow)
+        for name in CASES | SLOW_CASES
+    ],
+)
+def test_born_data_are_the_transpose_of_the_gradient(pull_back, name):
+    solver, model, weights = problem((CASES | SLOW_CASES)[name])
+    gradient = jax.tree.map(lambda x: np.sum(x, axis=0), pull_back(solver, model, weights)[1])
+    # Along the gradient, and scaled so that every parameter counts alike.
+    change = jax.tree.map(lambda x: x / np.sum(x.astype(float) ** 2), gradient)
+    born = solver.map(_born, model, change)
+    assert np.vdot(weights, born) == pytest.approx(len(model), rel=1e-4)
 
 
 @pytest.mark.parametrize("name", ["checkpoints", "3d-density"])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import jax
 import jax.numpy as jnp
 
-from jaxfwi.model import DENSITY, VELOCITY, Field, Parameter
+from jaxfwi.model import DENSITY, QP, VELOCITY, Field, Parameter
 from jaxfwi.wave.equation import ScalarEquation
 from jaxfwi.wave.sampling import half_step_later
 from jaxfwi.wave.scalar import ScalarSolver
@@ -15,8 +15,8 @@ class _Pressure(ScalarEquation):
     """u is the pressure and r the density."""
 
     name = "acoustic"
-    parameters: tuple[Parameter, ...] = (VELOCITY, DENSITY)
-    optional: tuple[str, ...] = ("density",)
+    parameters: tuple[Parameter, ...] = (VELOCITY, DENSITY, QP)
+    optional: tuple[str, ...] = ("density", "qp")
     components: Mapping[str, str | None] = {"p": None, "x": "x", "y": "y", "z": "z"}
     vanishes = True
 
@@ -40,9 +40,10 @@ class _Pressure(ScalarEquation):
 class Acoustic(ScalarSolver):
     """Solves u_tt / v² − ρ ∇·(∇u / ρ) = w(t) δ(x − x_s) for the pressure u, in 2D or 3D.
 
-    A model is a velocity array in m/s, or `{"velocity": ..., "density": ...}`. Points with the
-    component "x", "y" or "z" are forces and geophones; where no density is given it is then
-    1000 kg/m³. The pressure is zero on a free surface. The arguments are those of `Solver`.
+    A model is a velocity array in m/s, or a dict of "velocity" with "density", the quality factor
+    "qp", or both. Points with the component "x", "y" or "z" are forces and geophones; where no
+    density is given it is then 1000 kg/m³. The pressure is zero on a free surface. The arguments
+    are those of `Solver`.
     """
 
     _equation = _Pressure()

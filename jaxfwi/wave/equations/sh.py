@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import jax
 import jax.numpy as jnp
 
-from jaxfwi.model import DENSITY, VS, Field, Parameter
+from jaxfwi.model import DENSITY, QS, VS, Field, Parameter
 from jaxfwi.wave.equation import ScalarEquation
 from jaxfwi.wave.sampling import half_step_later
 from jaxfwi.wave.scalar import ScalarSolver
@@ -15,11 +15,13 @@ class _CrossLineVelocity(ScalarEquation):
     """u is the particle velocity along y and r is 1/μ, so faces get the harmonic mean of μ."""
 
     name = "sh"
-    parameters: tuple[Parameter, ...] = (VS, DENSITY)
+    parameters: tuple[Parameter, ...] = (VS, DENSITY, QS)
+    optional: tuple[str, ...] = ("qs",)
     dimensions: tuple[int, ...] = (2,)
     components: Mapping[str, str | None] = {"y": None}
     density = 2000.0
     uniform = False
+    lossy_faces = True
 
     def speeds(self, fields: Mapping[str, Field]) -> tuple[Field, Field]:
         return fields["vs"], fields["vs"]  # No Love wave is slower than the slowest layer.
@@ -41,7 +43,8 @@ class SH(ScalarSolver):
 
     Sources are forces in N/m and receivers record ∂u/∂t in m/s; all have `component="y"`. A model
     is `{"vs": ..., "density": ...}`, or a `vs` array with the solver's `density`, by default
-    2000 kg/m³. A free surface bears no traction. The arguments are those of `Solver`.
+    2000 kg/m³. The dict may add the quality factor "qs". A free surface bears no traction. The
+    arguments are those of `Solver`.
     """
 
     _equation = _CrossLineVelocity()

@@ -5,21 +5,31 @@ the kernel steps it, not the derivative with respect to each entry: only the ker
 """
 
 import math
+from collections.abc import Sequence
 from enum import IntEnum
-from typing import Any
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxfwi.shots import cores
+from jaxfwi.wave import linear
 from jaxfwi.wave.layout import ROW_MULTIPLE, Layout
 from jaxfwi.wave.loop import Drive, Scene
 from jaxfwi.wave.native import library
 from jaxfwi.wave.physics import Medium
 from jaxfwi.wave.points import Footprint
+from jaxfwi.wave.spare import call_with_spare
 
 _TAPS = 8
+
+Inputs = tuple[Scene, jax.Array, Drive]
+Outputs = tuple[jax.Array, jax.Array]
+Point = tuple[Scene, jax.Array, jax.Array]
+"""Where the blocks are linearised: the scene, the boxes and the snapshots."""
+Changes = tuple[Medium, jax.Array, jax.Array]
+"""Of the medium, the state and the source's amplitudes."""
 
 
 class _Task(IntEnum):
@@ -33,46 +43,85 @@ class _Task(IntEnum):
 def at_rest(layout: Layout) -> jax.Array:
     """The state before the shot."""
     cells = math.prod(layout.shape)
-    size = 2 * cells
+    size = (2 + layout.relaxing) * cells
     for index, strips in enumerate(_strips(layout)):
-        margin = ROW_MULTIPLE if index == len(layout.axes) - 1 else 2 * layout.halo
+        along_x = index == len(layout.axes) - 1
+        multiple, margin = (ROW_MULTIPLE, ROW_MULTIPLE) if along_x else (1, 2 * layout.halo)
         for start, stop in strips:
-            size += 2 * (cells // layout.shape[index] * (stop - start + margin) + ROW_MULTIPLE)
+            width = stop + -stop % multiple - start + start % multiple + margin
+            size += 2 * (cells // layout.shape[index] * width + ROW_MULTIPLE)
     return jnp.zeros(size, layout.dtype)
 
 
 def fields_needed(layout: Layout) -> tuple[int, int]:
     """Fields that the gradient stores for each block, and fields of scratch space."""
-    return 1 + layout.variable_density, 4 + 3 * layout.links
+    return 1 + layout.variable_density, 4 + 4 * layout.links + 3 * layout.relaxing
 
 
+@jax.custom_jvp
 def advance(scene: Scene, state: jax.Array, drive: Drive) -> tuple[jax.Array, jax.Array]:
     """Run the blocks of `drive`; returns the new state and the traces, (block, step, receiver)."""
-    # `optimize_remat` fails if nested checkpoints prune one of the two results alone.
-    return jax.lax.optimization_barrier(_advance(scene, state, drive))
-
-
-@jax.custom_vjp
-def _advance(scene: Scene, state: jax.Array, drive: Drive) -> tuple[jax.Array, jax.Array]:
     return _call(_Task.MODEL, scene, state, drive)[:2]
 
 
-def _advance_and_store(scene: Scene, state: jax.Array, drive: Drive) -> Any:
-    state, traces, snapshots = _call(_Task.STORE, scene, state, drive)
-    return (state, traces), (scene, drive.boxes, snapshots)
+@advance.defjvp
+def _linearised(primals: Inputs, tangents: Inputs) -> tuple[Outputs, Outputs]:
+    """Forward and reverse mode read the same snapshots, which a checkpoint's first run skips."""
+    state, traces, snapshots = call_with_spare(
+        partial(_call, _Task.STORE), lambda *inputs: _call(_Task.MODEL, *inputs)[:2], *primals
+    )
+    scene, _, drive = primals
+    changes = (tangents[0].medium, tangents[1], tangents[2].amplitudes)
+    point, outputs = (scene, drive.boxes, snapshots), (state, traces)
+    return outputs, linear.call(_scatter, _image, point, changes, outputs)
 
 
-def _retreat(saved: Any, cotangents: Any) -> Any:
-    (scene, boxes, snapshots), (state, traces) = saved, cotangents
-    swapped = Scene(scene.layout, scene.medium, scene.receivers, scene.source)
+def _scatter(point: Point, changes: Changes) -> Outputs:
+    (scene, boxes, snapshots), (medium, state, amplitudes) = point, changes
+    contrast = amplitudes.shape[1] * _stacked(medium) * _inverse(_scales(scene)[0])
+    return _call(_Task.SCATTER, scene, state, Drive(amplitudes, boxes), snapshots, contrast)[:2]
+
+
+def _image(point: Point, cotangents: Outputs) -> Changes:
+    (scene, boxes, snapshots), (state, traces) = point, cotangents
+    layout, medium = scene.layout, scene.medium
+    swapped = Scene(layout, medium, scene.receivers, scene.source)
     state, amplitudes, images = _call(_Task.IMAGE, swapped, state, Drive(traces, boxes), snapshots)
-    images *= traces.shape[1]
-    medium = Medium(images[0] * _compliance(scene) ** 2, images[1:] if len(images) > 1 else None)
-    zero: Any = None
-    return Scene(scene.layout, medium, zero, zero), state, Drive(amplitudes[..., 0], zero)
+    if layout.free_surface:  # The mirrored adjoint gives the faces below all that is due to both.
+        images = images.at[:, : layout.halo].set(0)
+    if medium.weights is not None and not layout.lossy_faces:
+        images = images.at[0].add(jnp.sum(medium.weights[0] * images[1 + layout.links :], axis=0))
+    forward, adjoint = map(_inverse, _scales(scene))
+    stiffness, buoyancy, weights = jnp.split(
+        traces.shape[1] * images * forward * adjoint, [1, 1 + layout.links]
+    )
+    gradient = Medium(
+        stiffness[0],
+        None if medium.buoyancy is None else buoyancy,
+        None if medium.weights is None else weights.reshape(medium.weights.shape),
+    )
+    return gradient, state, amplitudes
 
 
-_advance.defvjp(_advance_and_store, _retreat, optimize_remat=True)
+def _scales(scene: Scene) -> tuple[jax.Array, jax.Array]:
+    """For each coefficient, the factors that the kernel's forward and adjoint fields carry."""
+    c, b, weights = scene.medium
+    forward, adjoint = scene.medium, Medium(c, None if b is None else -b, None)
+    if weights is not None:
+        carried = b if b is not None and scene.layout.lossy_faces else -c[None]
+        forward = forward._replace(weights=jnp.ones_like(weights))
+        adjoint = adjoint._replace(weights=jnp.broadcast_to(carried[:, None], weights.shape))
+    return _stacked(forward), _stacked(adjoint)
+
+
+def _stacked(medium: Medium) -> jax.Array:
+    shape = medium.stiffness.shape
+    return jnp.concatenate([part.reshape(-1, *shape) for part in medium if part is not None])
+
+
+def _inverse(scale: jax.Array) -> jax.Array:
+    """A coefficient that is zero, as in the air, is zero for every model."""
+    return jnp.where(scale != 0, 1 / scale, 0)
 
 
 def illuminate(scene: Scene, state: jax.Array, drive: Drive) -> tuple[jax.Array, jax.Array]:
@@ -81,27 +130,12 @@ def illuminate(scene: Scene, state: jax.Array, drive: Drive) -> tuple[jax.Array,
     return state, total[0]
 
 
-def scatter(scene: Scene, change: jax.Array, states: Any, drive: Drive) -> tuple[Any, jax.Array]:
-    """Advance a state and the wave that a `change` of stiffness scatters; gives its traces."""
-    state, _, snapshots = _call(_Task.STORE, scene, states[0], drive)
-    contrast = drive.amplitudes.shape[1] * change * _compliance(scene)
-    silent = drive._replace(amplitudes=jnp.zeros_like(drive.amplitudes))
-    scattered, traces, _ = _call(_Task.SCATTER, scene, states[1], silent, snapshots, contrast)
-    return (state, scattered), traces
-
-
-def _compliance(scene: Scene) -> jax.Array:
-    return jnp.where(scene.medium.stiffness > 0, 1 / scene.medium.stiffness, 0)
-
-
 def _strips(layout: Layout) -> list[list[tuple[int, int]]]:
-    """Two strips for each axis, the first empty under a free surface; whole vectors along x."""
-    strips = [[(0, 0), *axis.strips][-2:] for axis in layout.axes]
-    strips[-1] = [(a - a % ROW_MULTIPLE, b + -b % ROW_MULTIPLE) for a, b in strips[-1]]
-    return strips
+    """Two strips for each axis, the first empty under a free surface."""
+    return [[(layout.halo, layout.halo), *axis.strips][-2:] for axis in layout.axes]
 
 
-def _filled(rows: Any, length: int) -> np.ndarray:
+def _filled(rows: Sequence[np.ndarray], length: int) -> np.ndarray:
     return np.array([np.pad(row, (0, length - len(row))) for row in rows])
 
 
@@ -115,13 +149,14 @@ def _call(
     scene: Scene,
     state: jax.Array,
     drive: Drive,
-    stored: Any = None,
-    contrast: Any = None,
+    stored: jax.Array | None = None,
+    contrast: jax.Array | None = None,
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """The new state, the traces, and the fields that `task` makes."""
     layout, (blocks, steps) = scene.layout, drive.amplitudes.shape[:2]
     dense, nothing = layout.variable_density, np.zeros(0, layout.dtype)
-    fields = {_Task.STORE: blocks * (1 + dense), _Task.IMAGE: 1 + layout.links, _Task.ILLUMINATE: 1}
+    coefficients = 1 + layout.links + layout.relaxing
+    fields = {_Task.STORE: blocks * (1 + dense), _Task.IMAGE: coefficients, _Task.ILLUMINATE: 1}
     shapes = [
         state.shape,
         (blocks, steps, len(scene.receivers.corner)),
@@ -139,12 +174,12 @@ def _call(
         state,
         np.array(stencils, layout.dtype),
         np.array(filters, layout.dtype),
-        scene.medium.stiffness,
-        scene.medium.buoyancy if dense else nothing,
+        np.array(layout.decays, layout.dtype),
+        *(nothing if part is None else part for part in scene.medium),
         drive.boxes,
         *_points(scene.source),
         *_points(scene.receivers),
-        drive.amplitudes.reshape(blocks, steps, -1),
+        drive.amplitudes,
         nothing if stored is None else stored,
         nothing if contrast is None else contrast,
         shape=np.array(layout.shape, np.int64),
@@ -154,6 +189,7 @@ def _call(
         threads=np.int64(cores()),
         cut_planes=np.int64(layout.cut_rows and layout.halo + layout.cut_rows),
         density=bool(dense),
+        lossy_faces=bool(layout.lossy_faces),
         free_surface=bool(layout.free_surface),
     )
     return state, traces, made

@@ -1,26 +1,13 @@
 // The entry point that XLA calls: it checks every shape and index, then runs one shot to a thread.
-#include <atomic>
-#include <stdexcept>
-#include <string>
-#include <thread>
-
-#if defined(__linux__)
-#include <sys/mman.h>
-#endif
-
-#include "blocks.h"
-#include "xla/ffi/api/ffi.h"
-
-#define JAXFWI_EXPORT extern "C" __attribute__((visibility("default")))
+#include "batch.h"
+#include "shot.h"
 
 namespace jaxfwi {
 namespace {
 
-namespace ffi = xla::ffi;
-
 enum Input {
-  kState, kStencils, kFilters, kStiffness, kBuoyancy, kBoxes, kSourceCorners, kSourceWeights,
-  kReceiverCorners, kReceiverWeights, kAmplitudes, kStored, kContrast, kInputs
+  kState, kStencils, kFilters, kDecays, kStiffness, kBuoyancy, kWeights, kBoxes, kSourceCorners,
+  kSourceWeights, kReceiverCorners, kReceiverWeights, kAmplitudes, kStored, kContrast, kInputs
 };
 
 struct Call {
@@ -28,24 +15,18 @@ struct Call {
   ffi::AnyBuffer state, traces, fields;
   ffi::Span<const std::int64_t> shape, strips;
   Index task, order, threads, cut_planes;
-  bool density, free_surface;
+  bool density, lossy_faces, free_surface;
 };
-
-void require(bool condition, const char* what) {
-  if (!condition) throw std::invalid_argument(std::string("jaxfwi kernel: invalid ") + what);
-}
-
-// The length of an axis, counted from the last. Any axes in front are a batch of shots.
-Index length(const ffi::AnyBuffer& buffer, std::size_t from_end) {
-  require(buffer.dimensions().size() >= from_end, "rank of an argument");
-  return buffer.dimensions()[buffer.dimensions().size() - from_end];
-}
 
 Grid checked_grid(const Call& call) {
   Grid grid = {};
   grid.ndim = call.shape.size(), grid.free_surface = call.free_surface;
   require(call.order >= 2 && call.order <= 8 && call.order % 2 == 0, "order");
   require((grid.ndim == 2 || grid.ndim == 3) && call.strips.size() == 4u * grid.ndim, "axes");
+  grid.order = call.order, grid.density = call.density, grid.lossy_faces = call.lossy_faces;
+  grid.mechanisms = call.in[kDecays].dimensions().size() ? length(call.in[kDecays], 1) : -1;
+  require(grid.mechanisms >= 0 && grid.mechanisms <= 64, "number of mechanisms");
+  require(!grid.lossy_faces || (grid.density && grid.mechanisms), "relaxation of the faces");
   grid.halo = call.density ? call.order - 1 : call.order / 2;
   grid.shape = {1, 1, 1};
   for (int axis = 0; axis < grid.ndim; ++axis) {
@@ -53,16 +34,14 @@ Grid checked_grid(const Call& call) {
     require(size > 3 * grid.halo && size < 1 << 20 && size % multiple == 0, "shape of the grid");
     grid.shape[Grid::slot(axis, grid.ndim)] = size;
     for (int i = 4 * axis; i < 4 * axis + 4; ++i) {
-      const Index bound = call.strips[i], least = i % 2 ? call.strips[i - 1] : 0;
-      require(bound >= least && bound <= size && bound % multiple == 0, "strip");
+      const Index bound = call.strips[i], least = i > 4 * axis ? call.strips[i - 1] : 0;
+      require(bound >= std::max<Index>(least, grid.halo) && bound <= size - grid.halo, "strip");
     }
   }
   grid.cut_planes = call.cut_planes;
   require(grid.cut_planes >= 0 && grid.cut_planes <= call.density * grid.shape[0], "cut planes");
   require(grid.shape[1] * grid.shape[2] < INT32_MAX, "size of a plane");
   grid.lay_out(call.strips.begin());
-  const Strip &left = grid.strips[2][0], &right = grid.strips[2][1];
-  require(left.first == 0 && left.end <= right.first && right.end == grid.shape[2], "strip");
   return grid;
 }
 
@@ -82,10 +61,7 @@ void check_points(const Call& call, const Points<T>& points) {
 template <class T>
 Shot<T> checked_shot(const Call& call, const Grid& grid, Index number, Index count) {
   const auto part = [&](const ffi::AnyBuffer& buffer, auto type, Index size, const char* what) {
-    using U = decltype(type);
-    const auto expected = std::is_same_v<U, T> ? call.state.element_type() : ffi::DataType::S32;
-    require(buffer.element_type() == expected && Index(buffer.element_count()) == count * size, what);
-    return static_cast<U*>(buffer.untyped_data()) + number * size;
+    return jaxfwi::part<decltype(type)>(buffer, number, count, size, what);
   };
   const auto points = [&](Input corners, Input weights) {
     const Index n = length(call.in[corners], 3), terms = length(call.in[corners], 2);
@@ -100,14 +76,16 @@ Shot<T> checked_shot(const Call& call, const Grid& grid, Index number, Index cou
   shot.blocks = length(call.in[kAmplitudes], 3), shot.steps = length(call.in[kAmplitudes], 2);
   shot.longest = *std::max_element(grid.shape.begin(), grid.shape.end());
   const Index cells = grid.cells(), ndim = grid.ndim, steps = shot.blocks * shot.steps;
-  const Index buoyancies = call.density * ndim * (grid.cut_planes ? 2 : 1);
+  const Index coefficients = 1 + grid.links() + grid.relaxing();
   const Index snapshots = shot.blocks * (1 + call.density);
-  const Index fields[] = {0, snapshots, 1 + buoyancies, 1, 0};
+  const Index fields[] = {0, snapshots, coefficients, 1, 0};
   const bool scatter = shot.task == kScatter, reads = scatter || shot.task == kImage;
   shot.stencils = part(call.in[kStencils], T(), ndim * 2 * kTaps, "stencils");
   shot.filters = part(call.in[kFilters], T(), ndim * 4 * shot.longest, "filters");
   shot.stiffness = part(call.in[kStiffness], T(), cells, "stiffness");
-  shot.buoyancy = part(call.in[kBuoyancy], T(), buoyancies * cells, "buoyancy");
+  shot.buoyancy = part(call.in[kBuoyancy], T(), grid.links() * cells, "buoyancy");
+  shot.weights = part(call.in[kWeights], T(), grid.relaxing() * cells, "weights");
+  shot.decays = part(call.in[kDecays], T(), grid.mechanisms, "decays");
   shot.boxes = part(call.in[kBoxes], std::int32_t(), shot.blocks * ndim * 2, "boxes");
   for (Index i = 0; i < shot.blocks * ndim * 2; ++i)
     require(shot.boxes[i] >= 0 && shot.boxes[i] <= call.shape[i / 2 % ndim], "box");
@@ -115,7 +93,7 @@ Shot<T> checked_shot(const Call& call, const Grid& grid, Index number, Index cou
   shot.receivers = points(kReceiverCorners, kReceiverWeights);
   shot.amplitudes = part(call.in[kAmplitudes], T(), steps * shot.sources.count, "amplitudes");
   shot.stored = part(call.in[kStored], T(), reads * snapshots * cells, "snapshots");
-  shot.contrast = part(call.in[kContrast], T(), scatter * cells, "contrast");
+  shot.contrast = part(call.in[kContrast], T(), scatter * coefficients * cells, "contrast");
   shot.traces = part(call.traces, T(), steps * shot.receivers.count, "traces");
   shot.fields = part(call.fields, T(), fields[shot.task] * cells, "fields");
   shot.state = part(call.state, T(), grid.state_size, "state");
@@ -126,25 +104,6 @@ Shot<T> checked_shot(const Call& call, const Grid& grid, Index number, Index cou
 }
 
 template <class T>
-void run(const Call& call, const Shot<T>& shot) {
-  [[maybe_unused]] const FlushDenormals flush;
-  repeat<16>([&](auto i) {
-    constexpr int order = 2 + i % 4 * 2, ndim = 2 + i / 4 % 2, density = i / 8;
-    if (order == call.order && ndim == shot.grid.ndim && density == call.density)
-      Blocks<T, order, ndim, density>(shot).run();
-  });
-}
-
-// XLA gives each run new memory for the snapshots. Faulting it in 4 kB at a time is slow.
-void prefer_huge_pages([[maybe_unused]] const ffi::AnyBuffer& buffer) {
-#if defined(__linux__)
-  const auto start = reinterpret_cast<std::uintptr_t>(buffer.untyped_data());
-  if (buffer.size_bytes() > 4 << 20)
-    madvise(reinterpret_cast<void*>(start & ~std::uintptr_t(4095)), buffer.size_bytes(), MADV_HUGEPAGE);
-#endif
-}
-
-template <class T>
 void run_batch(const Call& call) {
   const Grid grid = checked_grid(call);
   const Index count = call.state.element_count() / grid.state_size;
@@ -152,36 +111,18 @@ void run_batch(const Call& call) {
   std::vector<Shot<T>> shots;
   for (Index i = 0; i < count; ++i) shots.push_back(checked_shot<T>(call, grid, i, count));
   prefer_huge_pages(call.fields);
-  std::atomic<Index> taken = 0;
-  std::atomic<bool> failed = false;
-  const auto work = [&] {
-    try {
-      for (Index i; (i = taken++) < count;) run(call, shots[i]);
-    } catch (const std::bad_alloc&) {
-      failed = true;
-    }
-  };
-  std::vector<std::thread> others;
-  try {
-    for (Index i = 1; i < std::min(count, call.threads); ++i) others.emplace_back(work);
-  } catch (const std::system_error&) {  // The threads that did start share the work.
-  }
-  work();
-  for (std::thread& thread : others) thread.join();
-  if (failed) throw std::bad_alloc();
+  in_parallel(count, call.threads, [&](Index i) { propagate(shots[i]); });
 }
 
 ffi::Error advance(ffi::RemainingArgs arguments, ffi::Result<ffi::AnyBuffer> state,
                    ffi::Result<ffi::AnyBuffer> traces, ffi::Result<ffi::AnyBuffer> fields,
                    ffi::Span<const std::int64_t> shape, ffi::Span<const std::int64_t> strips,
                    Index task, Index order, Index threads, Index cut_planes, bool density,
-                   bool free_surface) try {
+                   bool lossy_faces, bool free_surface) try {
   Call call = {{}, *state, *traces, *fields, shape, strips, task, order, threads, cut_planes,
-               density, free_surface};
+               density, lossy_faces, free_surface};
   require(arguments.size() == kInputs, "number of arguments");
   for (int i = 0; i < kInputs; ++i) call.in.push_back(arguments.get<ffi::AnyBuffer>(i).value());
-  const auto type = sizeof(JAXFWI_REAL) == 4 ? ffi::DataType::F32 : ffi::DataType::F64;
-  require(state->element_type() == type, "type of the state");
   run_batch<JAXFWI_REAL>(call);
   return ffi::Error::Success();
 } catch (const std::exception& error) {
@@ -205,6 +146,7 @@ JAXFWI_EXPORT XLA_FFI_Error* jaxfwi_advance(XLA_FFI_CallFrame* frame) {
                              .Attr<std::int64_t>("threads")
                              .Attr<std::int64_t>("cut_planes")
                              .Attr<bool>("density")
+                             .Attr<bool>("lossy_faces")
                              .Attr<bool>("free_surface")
                              .To(jaxfwi::advance)
                              .release();
