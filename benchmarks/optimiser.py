@@ -88,7 +88,7 @@ if __name__ == "__main__":
     parser.add_argument("--modes", nargs="+", choices=MODES, default=MODES)
     parser.add_argument("--evaluations", type=int, default=100)
     given = parser.parse_args()
-    print(f"{solver}; the start is {fwi.datasets.rms_error(start, true):.0f} m/s off")
+    print(f"{solver!r}; the start is {fwi.datasets.rms_error(start, true):.0f} m/s off")
     if given.what == "weights":
         weights(given.schedules, given.modes, given.evaluations)
     else:

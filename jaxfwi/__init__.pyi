@@ -36,6 +36,7 @@ from .resample import regrid as regrid
 from .rocks import gardner as gardner
 from .shots import alone as alone
 from .shots import distribute as distribute
+from .source_arrays import simultaneous as simultaneous
 from .structural import structural_prior as structural_prior
 from .survey import Points as Points
 from .survey import Shot as Shot

@@ -32,6 +32,11 @@ def ricker(frequency: float, dt: float, duration: float, delay: float | None = N
     return (1 - 2 * a) * np.exp(-a)
 
 
+def rows(wavelet: np.ndarray) -> np.ndarray:
+    """One wavelet, or those of all shots and sources, as (wavelet, time)."""
+    return np.reshape(wavelet, (-1, np.shape(wavelet)[-1]))
+
+
 def highest_frequency(wavelet: np.ndarray, dt: float, tail: float) -> float:
     """The frequency, Hz, above which every wavelet has less than `tail` of its RMS amplitude.
 
@@ -39,7 +44,7 @@ def highest_frequency(wavelet: np.ndarray, dt: float, tail: float) -> float:
     """
     size = 4 * wavelet.shape[-1]
     highest = 0
-    for trace in np.atleast_2d(wavelet):
+    for trace in rows(wavelet):
         if trace.any():
             power = np.abs(np.fft.rfft(trace / np.abs(trace).max(), size)) ** 2
             energy = np.cumsum(power)

@@ -17,6 +17,7 @@ from ..shots.reuse import reused
 from ..surface import filled
 from ..survey import Shot, Survey
 from ..wave import Solver
+from ..wavelets import rows
 from .linearised import as_weights, checked, weigh_back
 from .pspi import OneWay
 
@@ -150,5 +151,5 @@ def _best_gain(predicted: jax.Array, observed: jax.Array) -> jax.Array:
 
 
 def _mean_frequency(survey: Survey) -> float:
-    power = np.sum(np.abs(np.fft.rfft(np.atleast_2d(survey.wavelet))) ** 2, axis=0)
+    power = np.sum(np.abs(np.fft.rfft(rows(survey.wavelet))) ** 2, axis=0)
     return float(np.average(np.fft.rfftfreq(survey.shape[2], survey.dt), weights=power))

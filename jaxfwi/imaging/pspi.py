@@ -9,6 +9,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from ..grid import Grid
+from ..source_arrays import SourceArrays
 from ..survey import Shot
 from ..wave import Solver
 from ..wavelets import highest_frequency
@@ -45,6 +46,8 @@ class OneWay:
         grid, survey = solver.grid, solver.survey
         if grid.ndim != 2:
             raise ValueError('PSPI is 2D only, but the grid is (z, y, x). Use method="rtm".')
+        if isinstance(survey.sources, SourceArrays):
+            raise ValueError('PSPI takes one source in each shot. Use method="rtm".')
         stations = (survey.sources, *survey.receivers)
         if solver.surface is not None or any((each.component != "p").any() for each in stations):
             raise ValueError(

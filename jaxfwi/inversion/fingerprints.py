@@ -21,7 +21,8 @@ from ..compiled.shared import Shared
 from ..model import PARAMETERS, QUALITIES, Model, fields, first_field
 from ..optimize import LBFGS, Newton
 from ..optimize.vectors import dot, flatten, unflatten
-from ..survey import Survey
+from ..source_arrays import SourceArrays
+from ..survey import Points, Survey
 from ..wave import Solver
 from .schedules import Signals
 from .weighting import Penalty, rule_of
@@ -88,7 +89,7 @@ def exact(tree: Any) -> str:
 def of_inputs(solver: Solver, observed: Any, start: Model) -> Fingerprint:
     """All that every stage shares. The engine and the memory budget change no result."""
     grid, survey = solver.grid, solver.survey
-    stations = (survey.sources, *survey.receivers)
+    stations = (*survey.sources._groups(), *survey.receivers)
     components = [points.component.tolist() for points in stations]
     pressure = all(set(each) == {"p"} for each in components)
     first = first_field(start, solver.parameters)
@@ -120,7 +121,16 @@ def of_inputs(solver: Solver, observed: Any, start: Model) -> Fingerprint:
         "components": "p" if pressure else _digest(map(str, components)),
         "time sampling": rounded([survey.dt, survey.t0, survey.shape], _DOUBLE),
         "wavelet": sketches(survey.wavelet),
+        **_of_arrays(survey.sources),
     } | {label: setting(getattr(solver, name)) for label, name in settings.items()}
+
+
+def _of_arrays(sources: Points) -> Fingerprint:
+    if not isinstance(sources, SourceArrays):
+        return {}
+    _, *settings = zip(*sources.shots, strict=True)
+    gains, delays = map(np.concatenate, settings)
+    return {"sources' gains": rounded(gains), "sources' delays": rounded(delays)}
 
 
 def of_data(observed: Any) -> dict[str, Any]:

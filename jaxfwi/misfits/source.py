@@ -56,6 +56,11 @@ def estimate_source(
     Pratt (1999).
     """
     survey, model = solver.survey, plain(model)
+    if survey.wavelet.ndim == 3:
+        raise ValueError(
+            "Each source of a shot has its own wavelet, and the data cannot tell them apart. Give "
+            "the survey one wavelet, and simultaneous() the sources' gains and delays."
+        )
     samples, dt = survey.shape[2], survey.dt
     low, high = (None, None) if band is None else band
     check_band(low, high)

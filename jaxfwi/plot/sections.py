@@ -251,4 +251,5 @@ def _overlay(
     if survey is not None:
         spreads = np.concatenate([spread.coordinates for spread in set(survey.receivers)])
         draw(np.unique(spreads, axis=0), ".", color="darkorange", markersize=2)
-        draw(survey.sources.coordinates, "r*", markeredgecolor="white", mew=0.4, markersize=9)
+        sources = np.concatenate([each.coordinates for each in survey.sources._groups()])
+        draw(sources, "r*", markeredgecolor="white", mew=0.4, markersize=9)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..arrays import as_array
 from ..survey import Survey
-from ..wavelets import highest_frequency
+from ..wavelets import highest_frequency, rows
 from . import canvas
 
 
@@ -74,7 +74,7 @@ def wavelet(survey: Survey, wavelets: Any = None) -> Figure:
         wavelets: To draw instead: one, (time,) or (shot, time), or a mapping from labels to those.
     """
     given = canvas.by_label(survey.wavelet if wavelets is None else wavelets, "wavelet")
-    named = {name: np.atleast_2d(as_array(each, "wavelet", float)) for name, each in given.items()}
+    named = {name: rows(as_array(each, "wavelet", float)) for name, each in given.items()}
     if not all(np.isfinite(each).all() for each in named.values()):
         raise ValueError("A wavelet holds NaN, infinity or masked samples.")
     highest = max(highest_frequency(each, survey.dt, 1e-3) for each in named.values())

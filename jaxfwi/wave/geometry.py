@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxfwi.source_arrays import padded
 from jaxfwi.surface import depth_between
 from jaxfwi.survey import Points
 from jaxfwi.wave import cut_cells, stations
+from jaxfwi.wave.firing import Firing, firings
 from jaxfwi.wave.near_ground import grounded
 from jaxfwi.wave.points import Footprint, footprint, taps_needed
 from jaxfwi.wave.setup import Setup
@@ -32,10 +34,11 @@ class Placement(NamedTuple):
 
     Attributes:
         corner: The first node of that part.
-        source: Its source.
+        source: Its sources, padded to the most that a shot has.
         receivers: Its receivers, padded to the longest spread.
         recorded: False for that padding.
         cut: The ground surface in that part, if there is one.
+        firing: The sources' gains and delays, if they have any.
     """
 
     corner: Any
@@ -43,6 +46,7 @@ class Placement(NamedTuple):
     receivers: Sites
     recorded: Any
     cut: cut_cells.Cut | None
+    firing: Firing | None
 
 
 class Geometry:
@@ -67,16 +71,17 @@ class Geometry:
         self._cut = lru_cache(maxsize=16)(self._cut_window)
 
         stations.check(setup)
-        sources = self._cells(survey.sources)
+        shots = padded(survey.sources)
+        self._sources, self._firings = [shot.points for shot in shots], firings(survey, shots)
+        sources = np.stack([self._cells(points) for points in self._sources])
         spreads = {spread: self._cells(spread) for spread in set(survey.receivers)}
         self._taps = {
-            True: taps_needed(sources, self._slopes(survey.sources)),
+            True: taps_needed(np.vstack(sources), np.vstack([*map(self._slopes, self._sources)])),
             False: np.max([taps_needed(spreads[s], self._slopes(s)) for s in spreads], axis=0),
         }
         self._geophones = any(self._slopes(spread).any() for spread in spreads)
-        self._sources = [survey.sources[number] for number in range(len(survey))]
 
-        low, high = np.zeros_like(sources), np.zeros_like(sources) + grid.shape - 1
+        low, high = np.zeros_like(sources[:, 0]), np.zeros_like(sources[:, 0]) + grid.shape - 1
         if setup.aperture is not None:
             margin = setup.aperture / np.array(grid.spacing[1:])
             for number, spread in enumerate(survey.receivers):
@@ -97,6 +102,7 @@ class Geometry:
             self._sites(spread, corner, False),
             np.arange(self._survey.shape[1]) < len(spread),
             self._cut(corner) if self.cut_rows else None,
+            self._firings[number],
         )
 
     def _place(self, points: Points, corner: tuple[int, ...], source: bool) -> Sites:

@@ -14,6 +14,7 @@ from jax import lax
 from jaxfwi.model import QUALITIES, Field
 from jaxfwi.wave import fronts, loop, memory, physics, points
 from jaxfwi.wave.equation import Fields, ScalarEquation
+from jaxfwi.wave.firing import emitted
 from jaxfwi.wave.geometry import Geometry, Placement, Sites
 from jaxfwi.wave.layout import Layout
 from jaxfwi.wave.sampling import Resampler, Sampling
@@ -132,11 +133,11 @@ class Propagator:
         courant = speed * (self.sampling.step / spacing[0])
         varying = relative if self.layout.variable_density else None
         medium = physics.medium(self.layout, courant, varying, weights, placement.cut)
-        stepped = self._resamplers(nesting)[0](wavelet[:, None])[:, 0]
+        stepped = self._resamplers(nesting)[0](emitted(wavelet, placement.firing))
         stepped *= spacing[0] ** 2 / math.prod(spacing) * typical
-        at_source = self._at(resistance, placement.source)[0]
-        amplitudes = self.equation.emit(stepped, self.sampling.step, at_source)
-        amplitudes = amplitudes.reshape(-1, self.block, 1)
+        emit = jax.vmap(self.equation.emit, (1, None, 0), 1)
+        amplitudes = emit(stepped, self.sampling.step, self._at(resistance, placement.source))
+        amplitudes = amplitudes.reshape(-1, self.block, amplitudes.shape[1])
         heard = None if everywhere else receivers
         reach = lax.stop_gradient(courant) * self.block
         boxes = fronts.boxes(self.layout, spacing, reach, source, heard, self.blocks)

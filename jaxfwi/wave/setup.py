@@ -16,7 +16,7 @@ from jaxfwi.model import Field, Model, Parameter, fields, from_fields, plain
 from jaxfwi.resample import regrid
 from jaxfwi.survey import Points, Survey
 from jaxfwi.wave.equation import Wave
-from jaxfwi.wavelets import highest_frequency
+from jaxfwi.wavelets import highest_frequency, rows
 
 
 @dataclass(eq=False, repr=False)
@@ -97,7 +97,7 @@ class Setup:
             spreads = {key: self._follow(grid, surface, each) for key, each in spreads.items()}
             moved["surface"] = surface
             moved["survey"] = survey.replace(
-                sources=self._follow(grid, surface, survey.sources),
+                sources=survey.sources._moved(partial(self._follow, grid, surface)),
                 receivers=[spreads[id(spread)] for spread in survey.receivers],
             )
         return self.replace(**moved | changes)
@@ -141,7 +141,7 @@ class Setup:
 
 def _peak_frequency(survey: Survey) -> float:
     size = 8 * survey.shape[2]
-    spectrum = np.abs(np.fft.rfft(np.atleast_2d(survey.wavelet), size)).sum(axis=0)
+    spectrum = np.abs(np.fft.rfft(rows(survey.wavelet), size)).sum(axis=0)
     # The peak of a spectrum that is flat, or highest at 0 Hz, says little about the band.
     floor = highest_frequency(survey.wavelet, survey.dt, 0.5**0.5) / 2
     return max(float(spectrum[1:].argmax() + 1) / (size * survey.dt), floor)

@@ -16,9 +16,11 @@ from jax.typing import ArrayLike, DTypeLike
 from jaxfwi import shots as parallel
 from jaxfwi.arrays import as_field
 from jaxfwi.model import QUALITIES, Model, plain
+from jaxfwi.summary import Summary
 from jaxfwi.survey import Shot
 from jaxfwi.wave import memory, records, snapshots, validation
 from jaxfwi.wave.attenuation import relaxation
+from jaxfwi.wave.description import described
 from jaxfwi.wave.equation import Fields
 from jaxfwi.wave.geometry import Geometry, cut_surface
 from jaxfwi.wave.layout import Layout, lay_out
@@ -101,6 +103,15 @@ class Solver(Setup):
             f"<{type(self).__name__}: {len(self.survey)} shots on {self.grid.shape}, order "
             f"{self.order}, {self.steps} steps of {self.time_step:.3g} s, {self.engine} engine>"
         )
+
+    def __str__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        return described(self, self.steps, self.time_step, self._sampling.band, self.peak_memory)
 
     @property
     def time_step(self) -> float:
@@ -308,7 +319,7 @@ class Solver(Setup):
             if gathers is not None:
                 traces, live = records.read(survey, gathers, number, dtype)
                 shot = shot._replace(live=live)
-            wavelet = survey.wavelet[number] if survey.wavelet.ndim == 2 else survey.wavelet
+            wavelet = survey.wavelet[number] if survey.wavelet.ndim > 1 else survey.wavelet
             return self._geometry.place(number), wavelet, traces, shot
 
         def blank() -> Any:
@@ -348,7 +359,7 @@ class Solver(Setup):
 
         def one_shot(number: jax.Array) -> jax.Array:
             placement = jax.tree.map(lambda x: x[number % len(x)], placements)
-            return Simulation(self, placement, wavelet[number] if wavelet.ndim == 2 else wavelet)(
+            return Simulation(self, placement, wavelet[number] if wavelet.ndim > 1 else wavelet)(
                 model
             )
 
@@ -370,7 +381,7 @@ def _stack_unless_shared(*leaves: np.ndarray) -> jax.Array:
 
 
 def _model_shot(simulate: Simulation, _: None, shot: Any, model: Any, wavelet: Any) -> jax.Array:
-    return simulate(model, wavelet[shot.number] if np.ndim(wavelet) == 2 else wavelet)
+    return simulate(model, wavelet[shot.number] if np.ndim(wavelet) > 1 else wavelet)
 
 
 def _read_shot(simulate: Simulation, _: None, __: Shot, model: Model, at: jax.Array) -> jax.Array:

@@ -22,7 +22,7 @@ def check(setup: Setup) -> None:
             f"The grid has the axes ({', '.join(grid.axes)}), but the survey's points "
             f"{'have a y' if grid.ndim == 2 else 'have no y'}."
         )
-    labels = {survey.sources: "The source of shot {}"}
+    labels = _source_labels(survey.sources)
     for number, spread in enumerate(survey.receivers):
         labels.setdefault(spread, f"Receiver {{}} of shot {number}")
     for points, label in labels.items():
@@ -40,6 +40,12 @@ def check_gauges(setup: Setup, points: Points) -> None:
         ends = Points(points.coordinates + end * points.gauge)
         label = "One end of the gauge of fibre channel {}"
         _refuse_outside(setup.grid, ends, label, first_axis=int(setup.surface is not None))
+
+
+def _source_labels(sources: Points) -> dict[Points, str]:
+    if type(sources) is Points:
+        return {sources: "The source of shot {}"}
+    return {each: f"Source {{}} of shot {n}" for n, each in enumerate(sources._groups())}
 
 
 def _refuse_components(setup: Setup, points: Points, label: str) -> None:
@@ -102,11 +108,12 @@ def _check_pressure(setup: Setup) -> None:
 
     level = f" (z = {setup.grid.origin[0]:g} m)" if setup.surface is None else ""
     surface = f"the free surface{level}, where the pressure is zero"
-    if (silent := on_surface(setup.survey.sources)).any():
-        raise ValueError(
-            f"The source of shot {silent.argmax()} is on {surface}, so it would emit nothing. "
-            "Give it its true depth, or make it a force with component='z'."
-        )
+    for sources, label in _source_labels(setup.survey.sources).items():
+        if (silent := on_surface(sources)).any():
+            raise ValueError(
+                f"{label.format(silent.argmax())} is on {surface}, so it would emit nothing. "
+                "Give it its true depth, or make it a force with component='z'."
+            )
     if any(on_surface(spread).any() for spread in set(setup.survey.receivers)):
         warnings.warn(
             f"Some receivers are on {surface}; they record nothing. Geophones have component='z'.",

@@ -10,11 +10,11 @@ import numpy as np
 
 from jaxfwi.grid import Grid
 from jaxfwi.model import QUALITIES, Field, Model, fields
-from jaxfwi.survey import Survey
+from jaxfwi.survey import Points, Survey
 from jaxfwi.wave.equation import Fields
 from jaxfwi.wave.setup import Setup
 from jaxfwi.wave.stencils import ORDERS, largest_eigenvalue
-from jaxfwi.wavelets import highest_frequency
+from jaxfwi.wavelets import highest_frequency, rows
 
 OVERSHOOT = 1 + 1e-6
 """A velocity may pass `max_velocity` by this factor, which is rounding in float32."""
@@ -94,7 +94,7 @@ def drift(solver: Setup) -> None:
     survey, grid = solver.survey, solver.grid
     crossing = np.multiply(grid.shape, grid.spacing).min() / solver.max_velocity
     long = survey.times[-1] > _DRIFT_CROSSINGS * crossing * solver.absorbing_cells / 12
-    spectra = np.abs(np.fft.rfft(np.atleast_2d(survey.wavelet)))
+    spectra = np.abs(np.fft.rfft(rows(survey.wavelet)))
     if long and solver._equation.vanishes and np.any(spectra[:, 0] > spectra.max(axis=1) / 2):
         warnings.warn(
             f"The wavelet does not sum to zero, and a wave can cross the grid "
@@ -139,10 +139,12 @@ def model(solver: Setup, model: Model, name: str, step: float, frequency: float)
 def wavelet(survey: Survey, wavelet: Any, band: float) -> None:
     """Check a wavelet that stands in for the survey's own."""
     shots, _, samples = survey.shape
-    if np.shape(wavelet) not in ((samples,), (shots, samples)):
+    each = (shots, max(map(len, survey.sources._groups())), samples)
+    arrays = type(survey.sources) is not Points
+    if np.shape(wavelet) not in ((samples,), (shots, samples), *[each] * arrays):
         raise ValueError(
             f"The wavelet has shape {np.shape(wavelet)}; expected ({samples},) or "
-            f"({shots}, {samples}), like the survey's."
+            f"({shots}, {samples}){f' or {each}' * arrays}, like the survey's."
         )
     if isinstance(wavelet, jax.core.Tracer) or not np.any(wavelet):
         return

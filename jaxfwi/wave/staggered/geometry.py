@@ -31,7 +31,7 @@ class StaggeredGeometry(Geometry):
         self.names = tuple(n for n in senses if n != FIBRE and senses[n] in (None, *axes))
         self._ahead = np.array([[0.5 * (senses[n] == axis) for axis in axes] for n in self.names])
         self._width = setup.absorbing_cells
-        groups = {True: [setup.survey.sources], False: set(setup.survey.receivers)}
+        groups = {True: setup.survey.sources._groups(), False: set(setup.survey.receivers)}
         held = {key: {c for each in groups[key] for c in each.component} for key in groups}
         self._fibres = {key: FIBRE in held[key] for key in held}
         self.driven, self.sensed = (

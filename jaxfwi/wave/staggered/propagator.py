@@ -12,6 +12,7 @@ from jax import lax
 
 from jaxfwi.wave import fronts, loop, memory
 from jaxfwi.wave.equation import Fields
+from jaxfwi.wave.firing import emitted
 from jaxfwi.wave.geometry import Placement
 from jaxfwi.wave.points import Footprint
 from jaxfwi.wave.sampling import Sampling
@@ -126,7 +127,8 @@ class StaggeredPropagator:
     ) -> tuple[Scene, loop.Drive]:
         scene, extended = self._scene(model, placement)
         spacing, step, sources = self._scheme.spacing, self.sampling.step, scene.sources
-        stepped = self.sampling.resamplers(math.prod(nesting) * self.block)[0](wavelet[:, None])
+        signals = emitted(wavelet, placement.firing)
+        stepped = self.sampling.resamplers(math.prod(nesting) * self.block)[0](signals)
         stepped /= math.prod(spacing)  # The source is a delta function.
         local = {name: probes.mean(field, sources) for name, field in extended.items()}
 
@@ -136,7 +138,6 @@ class StaggeredPropagator:
                 for i in self.geometry.driven
             )
 
-        stepped = jnp.broadcast_to(stepped, (len(stepped), len(sources.corner)))
         amplitudes = jax.vmap(emit, (1, 0, 0), 1)(stepped, local, sources.component[:, 0])
         amplitudes = amplitudes.reshape(-1, self.block, amplitudes.shape[1])
 
