@@ -24,9 +24,11 @@ from .inversion import auto_stages as auto_stages
 from .inversion import data_gradient as data_gradient
 from .inversion import describe_stages as describe_stages
 from .inversion import describe_wells as describe_wells
+from .inversion import encoded_shots as encoded_shots
 from .inversion import invert as invert
 from .inversion import invert_by_migration as invert_by_migration
 from .inversion import load_result as load_result
+from .inversion import mini_batches as mini_batches
 from .inversion import schedules as schedules
 from .inversion import term_gradients as term_gradients
 from .model import Model as Model

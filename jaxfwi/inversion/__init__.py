@@ -8,6 +8,7 @@ from .driver import invert
 from .objective import Term, data_gradient, term_gradients
 from .result import Result, Scores
 from .stages import Stage
+from .stochastic import encoded_shots, mini_batches
 from .weighting import Penalty
 from .wells import WellPrior, describe_wells
 
@@ -22,9 +23,11 @@ __all__ = [
     "data_gradient",
     "describe_stages",
     "describe_wells",
+    "encoded_shots",
     "invert",
     "invert_by_migration",
     "load_result",
+    "mini_batches",
     "schedules",
     "term_gradients",
 ]

@@ -156,6 +156,11 @@ class Descent:
                 watch = self._watched(watch, new)
         return state._replace(optimizer=new, weights=weights, watch=watch)
 
+    def refreshed(self, state: DescentState) -> DescentState:
+        """The state with its terms evaluated again, for an objective that has changed."""
+        value, grad = self.objective(state.optimizer.params)
+        return state._replace(optimizer=state.optimizer._replace(value=value, grad=grad))
+
     def read(self, state: DescentState) -> Iterate:
         """See `Method`."""
         optimizer, weights, scaling, floor, _, watch = state

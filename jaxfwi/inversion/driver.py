@@ -28,6 +28,7 @@ from .method import Method
 from .models import Bounds, Fixed, as_model, confine
 from .result import Result
 from .stages import Stage, plan
+from .stochastic import MEMORY, Batches, Stochastic
 from .weighting import Penalty
 from .wells import WellPrior, with_wells
 
@@ -50,6 +51,7 @@ def invert(
     stages: Sequence[Stage] | Literal["auto"] | None = None,
     tolerance: float = 1e-6,
     optimizer: Any = None,
+    batches: Batches | None = None,
     on_weight_change: Literal["reweight", "restart"] = "reweight",
     coupling: bool = False,
     wells: Well | Sequence[Well] | WellPrior | None = None,
@@ -88,6 +90,8 @@ def invert(
             fraction of it.
         optimizer: `optimize.lbfgs(...)`, the default; `optimize.newton(...)` or
             `optimize.gauss_newton(...)`; or any optax optimiser.
+        batches: `mini_batches(count)` or `encoded_shots(count)`: each iteration then models only a
+            random few of the shots, or of their sums. Give the budget in `evaluations`.
         on_weight_change: Whether the optimiser keeps its memory when a schedule changes a weight.
         coupling: From the second stage on, give each receiver station a smooth filter of its own,
             estimated from the fitted shots as the stage starts.
@@ -109,7 +113,8 @@ def invert(
         raise ValueError(
             f"on_weight_change is {on_weight_change!r}; expected 'reweight' or 'restart'."
         )
-    optimizer = lbfgs() if optimizer is None else optimizer
+    if optimizer is None:
+        optimizer = lbfgs() if batches is None else lbfgs(memory=MEMORY)
     if isinstance(optimizer, LBFGS) and (optimizer.bounds or optimizer.preconditioner):
         raise ValueError("Give the bounds and the preconditioner to invert, not to its optimizer.")
     stored, held = recalled(output), split(solver.survey, blind, validation)
@@ -145,7 +150,8 @@ def invert(
         return Descent(data, stage, start, (lower, upper), optimizer, restart, watched)
 
     def method(solver: Solver, stage: Stage) -> Method:
-        return descent(solver, stage, held.fitted, held.validation)
+        whole = descent(solver, stage, held.fitted, held.validation)
+        return whole if batches is None else Stochastic(whole, batches)
 
     steps = plan(solver, stages, iterations, defaults, evaluations)
     if not steps.stages[0].rebuild:
