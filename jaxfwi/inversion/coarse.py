@@ -18,6 +18,8 @@ from ..grid import Grid
 from ..model import Field, Model, Parameter, fields, from_fields
 from ..resample import regrid
 from ..wave import Solver, records
+from ..wave.geometry import cut_surface
+from .media import may_vanish
 from .models import grounded, named
 
 POINTS_PER_WAVELENGTH = 4.0
@@ -49,7 +51,7 @@ def points_per_wavelength(solver: Solver) -> float:
 
 
 def _is_cut(solver: Solver) -> bool:
-    return solver.surface is not None or (solver.equation == "sh" and solver.free_surface)
+    return cut_surface(solver) is not None
 
 
 def spacing_for(frequency: float, slowest: float) -> float:
@@ -118,7 +120,7 @@ class Coarse:
         parameters = self.fine.parameters
         parts = fields(grounded(self.fine, model), parameters)
         means = {name: self._mean(parts[name], p) for name, p in named(model, parameters).items()}
-        return from_fields(means, model)
+        return self.solver.physical(from_fields(means, model))
 
     def _mean(self, field: Field, parameter: Parameter) -> Field:
         """The mean that long waves see, such as that of 1 / v², on the coarse grid."""
@@ -126,16 +128,25 @@ class Coarse:
         if not parameter.speed:
             return regrid(field**power, *grids, slowness=False) ** (1 / power)
         highest = self.solver.max_velocity
-        free = self.fine.surface is not None or self.fine.free_surface
-        mean = (field / highest) ** power
-        for axis, (fine, coarse) in enumerate(zip(*(grid.shape for grid in grids), strict=True)):
-            weights = _averaging(fine, coarse, mirrored=axis == 0 and free)
-            mean = jnp.matmul(
-                mean.swapaxes(axis, -1), weights.T.astype(mean.dtype), precision="highest"
-            ).swapaxes(axis, -1)
         # Neither rounding nor an edge's share may take a speed above the solver's limit.
         limits = sorted((1.0, (parameter.limits[0] / highest) ** power))
-        return highest * _within(mean, *limits) ** (1 / power)
+        if not may_vanish(parameter):
+            return highest * _within(self._average((field / highest) ** power), *limits) ** (1 / power)
+        # A cell is what most of it is, and a solid one takes the mean of its solid part.
+        share = self._average((field > 0).astype(field.dtype))
+        held = jnp.maximum(field, parameter.limits[0]) / highest
+        mean = self._average(jnp.where(field > 0, held**power, 0)) / share.clip(0.5)
+        return jnp.where(share >= 0.5, highest * _within(mean, *limits) ** (1 / power), 0)
+
+    def _average(self, field: Field) -> Field:
+        free = self.fine.surface is not None or self.fine.free_surface
+        counts = zip(self.fine.grid.shape, self.solver.grid.shape, strict=True)
+        for axis, (fine, coarse) in enumerate(counts):
+            weights = _averaging(fine, coarse, mirrored=axis == 0 and free)
+            field = jnp.matmul(
+                field.swapaxes(axis, -1), weights.T.astype(field.dtype), precision="highest"
+            ).swapaxes(axis, -1)
+        return field
 
 
 def _within(values: Field, low: float, high: float) -> jax.Array:

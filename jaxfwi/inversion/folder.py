@@ -78,7 +78,7 @@ def same_start(stored: Checkpoint | None, start: Model) -> Model:
         alike = (new.shape, new.dtype) == (old.shape, old.dtype)
         return alike and np.allclose(new, old, rtol=ROUNDING, atol=0)
 
-    old = stored.result.start
+    old = stored.stages[0].model
     return old if jax.tree.all(jax.tree.map(close, start, old)) else start
 
 

@@ -12,6 +12,7 @@ from ..misfits import least_squares
 from ..model import Model, fields, first_field, from_fields
 from ..wave import Solver
 from .data_term import DataTerm
+from .media import LOSSLESS
 from .models import grounded, named
 
 _LOUD = 1e3
@@ -60,9 +61,14 @@ def relative(solver: Solver, model: Model) -> Model:
     parts, ground = fields(grounded(solver, model), solver.parameters), ~solver.air
     factors = {}
     for name, parameter in named(model, solver.parameters).items():
-        ratio = gaussian_filter(parts[name], 1.5) / (
-            _REACH * np.percentile(parts[name][ground], 10)
-        )
+        field = np.asarray(parts[name])
+        usual = (field > 0) & (field < LOSSLESS)
+        if not (parameter.scale and usual[ground].any()):
+            factors[name] = np.ones_like(field)
+            continue
+        slow = np.percentile(field[ground & usual], 10)
+        ratio = gaussian_filter(np.where(usual, field, slow).astype(field.dtype), 1.5)
+        ratio = ratio / (_REACH * slow)
         factors[name] = np.minimum(ratio, 1 / ratio) ** parameter.scale
     return from_fields(factors, model)
 
