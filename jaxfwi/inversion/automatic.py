@@ -135,10 +135,12 @@ def _rows(stages: Sequence[Stage]) -> list[tuple[str, ...]]:
             ends.append(f"when flat to {100 * stage.tolerance:g} %")
         if stage.noise:
             ends.append(f"at a residual of {stage.noise:g}")
-        smoothing = ["{:g} by {:g} m".format(*stage.smoothing)] if stage.smoothing else []
+        pairs = stage.smoothing if isinstance(stage.smoothing, Mapping) else {"": stage.smoothing}
+        smoothing = ["{} {:g} by {:g} m".format(k, *v).strip() for k, v in pairs.items() if v]
         smoothing += [f"{stage.along_layers:g} m along layers"] if stage.along_layers else []
         band = f"{low or 0:g} to {high:g} Hz" if high else f"above {low:g} Hz" if low else "all"
         band += ", {:g} to {:g} m".format(*stage.offsets) if stage.offsets else ""
+        band += f", {' and '.join(stage.free)} only" if stage.free else ""
         rows.append(
             (
                 str(number),

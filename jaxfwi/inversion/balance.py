@@ -18,7 +18,7 @@ def impedance(survey: Survey, observed: Any, shots: Sequence[int]) -> np.ndarray
     """For each component, the factor that makes a typical trace as strong as a hydrophone's.
 
     Without hydrophones, geophones set the level. It is None unless `shots` record two of
-    hydrophones, geophones and fibre. A geophone's axes share one factor, so a quiet one stays quiet.
+    hydrophones, geophones and fibre. A geophone's axes share a factor, so a quiet one stays quiet.
     """
     recorded = {n: set(_KINDS[survey.receivers[n]._indices].tolist()) for n in shots}
     kinds = sorted(set().union(*recorded.values()))
@@ -36,4 +36,6 @@ def impedance(survey: Survey, observed: Any, shots: Sequence[int]) -> np.ndarray
     levels = {kind: np.median(each) for kind, each in zip(kinds, found, strict=True) if each.size}
     if len(levels) < 2:
         return None
-    return np.array([levels[min(levels)] / levels[kind] if kind in levels else 1 for kind in _KINDS])
+    return np.array(
+        [levels[min(levels)] / levels[kind] if kind in levels else 1 for kind in _KINDS]
+    )

@@ -131,7 +131,9 @@ class Coarse:
         # Neither rounding nor an edge's share may take a speed above the solver's limit.
         limits = sorted((1.0, (parameter.limits[0] / highest) ** power))
         if not may_vanish(parameter):
-            return highest * _within(self._average((field / highest) ** power), *limits) ** (1 / power)
+            return highest * _within(self._average((field / highest) ** power), *limits) ** (
+                1 / power
+            )
         # A cell is what most of it is, and a solid one takes the mean of its solid part.
         share = self._average((field > 0).astype(field.dtype))
         held = jnp.maximum(field, parameter.limits[0]) / highest

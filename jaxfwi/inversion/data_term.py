@@ -69,7 +69,7 @@ class DataTerm:
 
     Attributes:
         shots: Those that are summed; all by default.
-        impedance: A factor on the traces of geophones: see `balance.impedance`.
+        impedance: A factor on the traces of each component: see `balance.impedance`.
         offsets: (near, far), m, outside which traces count as dead.
         wavelets: Stand in for the survey's, (shot, ...), on the solver's own grid.
     """
@@ -81,7 +81,7 @@ class DataTerm:
     band: Band | None = None
     coarse: Coarse | None = None
     shots: Sequence[int] | None = None
-    impedance: float | None = None
+    impedance: np.ndarray | None = None
     offsets: tuple[float, float] | None = None
     wavelets: np.ndarray | None = None
 
@@ -186,7 +186,7 @@ def _view(
 
     def seen(traces: jax.Array) -> jax.Array:
         if settings.impedance is not None:
-            gains = jnp.where(shot.components > 0, settings.impedance, 1)
+            gains = jnp.asarray(settings.impedance)[shot.components]
             traces = traces * gains[:, None].astype(traces.dtype)
         if settings.up is not None:
             traces = jnp.matmul(traces, settings.up.astype(traces.dtype), precision="highest")

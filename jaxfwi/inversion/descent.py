@@ -14,7 +14,7 @@ from ..model import Model, first_field
 from ..optimize import LBFGS, Status
 from ..optimize.projected import Projected
 from ..optimize.vectors import flatten
-from . import fingerprints, illumination, nonsmooth
+from . import fingerprints, illumination, multiparameter, nonsmooth
 from .data_term import DataTerm
 from .method import Iterate
 from .models import as_model, on_each_field
@@ -76,7 +76,8 @@ class Descent:
         restart: bool,
         validation: Sequence[int] = (),
     ) -> None:
-        lower, upper = self.bounds = bounds
+        self.bounds = bounds
+        lower, upper = multiparameter.holding(data.solver, stage, bounds, first)
         penalties = {} if stage.penalties is None else stage.penalties
         self.weighting = Weighting(penalties, flatten(lower) < flatten(upper))
         if validation and "validation" in penalties:
@@ -87,16 +88,25 @@ class Descent:
         self.validation = validation
         self.stage, self.first, self.misfit = stage, first, weighted_misfit(stage)
         self.objective = Objective(data, penalties, lower)
-        constraints = () if stage.constraints is ... else stage.constraints
-        self.nonsmooth = nonsmooth.joint(data.solver, constraints, penalties, bounds)
         self.unsmoothed = on_each_field(data.solver, stage.preconditioner, lower)
-        self.preconditioner = smoothed(self.unsmoothed, stage, data.solver)
+        smooth = smoothed(self.unsmoothed, stage, data.solver)
+        self.preconditioner = multiparameter.shared(smooth, stage, data.solver, first, bounds)
         self.restart, self.given = restart, optimizer
+        self._confine(first)
+
+    def _confine(self, model: Model) -> None:
+        """Set the optimiser up with the fields that the stage does not free held at `model`."""
+        solver, stage = self.objective.solver, self.stage
+        self.box = multiparameter.holding(solver, stage, self.bounds, model)
+        constraints = () if stage.constraints is ... else stage.constraints
+        self.nonsmooth = nonsmooth.joint(solver, constraints, self.weighting.penalties, self.box)
         self.optimizer = self._steps(self.preconditioner)
         self.scaled: LBFGS | Projected | OptaxSteps | None = None
 
     def init(self, model: Model) -> DescentState:
         """See `Method`."""
+        if self.stage.free:
+            self._confine(self._given(model))
         terms = len(self.objective.names)
         optimizer = self.optimizer.init(model, terms)
         first = first_field(model, self.objective.solver.parameters)
@@ -113,9 +123,9 @@ class Descent:
         """See `Continuing`."""
         data, scaling, floor = self.objective.data, None, None
         first = model is self.first  # Only the run's own start is checked for cycle skipping.
-        if self.stage.start is not None:
-            given = as_model(data.solver, self.stage.start, "stage's start")
-            model = jax.tree.map(np.clip, given, *self.bounds)
+        model = self._given(model)
+        if self.stage.free:
+            self._confine(model)
         if self.nonsmooth:
             model = self.nonsmooth.nearest(model)
         values, gradients, traces = self.objective.first(model)
@@ -194,6 +204,9 @@ class Descent:
             "noise": str(float(self.stage.noise or 0)),
             "illumination": str(bool(self.stage.illumination)),
             "relative": str(bool(self.stage.relative)),
+            "free fields": str(sorted(self.stage.free or ())),
+            "scales": str(sorted((k, float(v)) for k, v in (self.stage.scales or {}).items())),
+            "correlation": str(float(self.stage.correlation or 0)),
             "smoothing": fingerprints.rounded(self.stage.smoothing),
             "preconditioner": fingerprints.of_operator(self.unsmoothed, model),
             "optimizer": fingerprints.of_optimizer(self._smooth_steps(self.preconditioner), model),
@@ -212,6 +225,13 @@ class Descent:
             found[f"penalty {name!r}"] = known(term, model)
             found[f"weight or schedule of {name!r}"] = fingerprints.of_weight(penalty)
         return found
+
+    def _given(self, model: Model) -> Model:
+        """The model that the stage starts from, after a stage that ended at `model`."""
+        if self.stage.start is None:
+            return model
+        given = as_model(self.objective.solver, self.stage.start, "stage's start")
+        return jax.tree.map(np.clip, given, *self.bounds)
 
     def _misfit_fingerprint(self) -> object:
         stage, data = self.stage, self.objective.data
@@ -233,12 +253,12 @@ class Descent:
             return steps
         if isinstance(steps, LBFGS):
             return Projected(steps, self.nonsmooth)
-        return OptaxSteps(self.given, self.bounds, preconditioner, self.nonsmooth)
+        return OptaxSteps(self.given, self.box, preconditioner, self.nonsmooth)
 
     def _smooth_steps(self, preconditioner: Callable | None) -> LBFGS | OptaxSteps:
         if isinstance(self.given, LBFGS):
-            return replace(self.given, bounds=self.bounds, preconditioner=preconditioner)
-        return OptaxSteps(self.given, self.bounds, preconditioner)
+            return replace(self.given, bounds=self.box, preconditioner=preconditioner)
+        return OptaxSteps(self.given, self.box, preconditioner)
 
 
 def _point(optimizer: Any) -> tuple[Model, np.ndarray, Model]:

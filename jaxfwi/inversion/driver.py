@@ -14,6 +14,7 @@ from ..model import Model
 from ..optimize import LBFGS, lbfgs
 from ..wave import Solver
 from ..well import Well
+from . import media
 from .automatic import describe_stages, planned
 from .balance import impedance
 from .coarse import Coarse
@@ -73,8 +74,10 @@ def invert(
         constraints: Projections, `model -> model`, in JAX or NumPy: see `constraints`. The start
             is projected, and every later model satisfies all of them and the bounds.
         bounds: (lower, upper) of the first parameter, each a number, an array or None; or a dict
-            of such pairs. The default runs from half the slowest cell to `max_velocity`.
-        fixed: True in the cells that must keep their value; or a dict of such masks by field.
+            of such pairs. The default runs from half the slowest cell to `max_velocity`. Whatever
+            the bounds of vs, fluids stay fluid and solids solid.
+        fixed: True in the cells that must keep their value; or a dict by field, of such masks or
+            of True for all cells. An elastic model's sea is fixed, unless the dict names the field.
         iterations: At most this many, in all stages together. By default 100, or what the stages
             ask for.
         evaluations: End with the iteration that reaches this cost, in gradients over all fitted
@@ -137,7 +140,7 @@ def invert(
         choices = {**(choices or {}), **chosen}
         if progress and shots.is_first():
             print(describe_stages(stages), file=sys.stderr)
-    slowest, balance = solver.speeds(start)[0], impedance(solver.survey, observed, held.fitted)
+    slowest, balance = media.slowest(solver, start), impedance(solver.survey, observed, held.fitted)
     coarsened = cache(lambda spacing: Coarse(solver, observed, spacing, slowest))
 
     def descent(

@@ -11,11 +11,11 @@ from scipy.ndimage import gaussian_filter
 
 from .. import imaging, penalties, preconditioners
 from ..grid import Grid
-from ..model import Model, fields, first_field
+from ..model import Field, Model, Parameter, fields, first_field
 from ..wave import Solver
 from ..wavelets import highest_frequency
-from . import schedules
-from .models import as_model, grounded, surface_aware
+from . import media, schedules
+from .models import as_model, grounded, named, surface_aware
 from .stages import Stage, rebuilt, settings_of
 from .weighting import Penalty
 
@@ -107,10 +107,16 @@ def _then(solver: Solver, steps: list[Callable], own: Any, model: Model) -> dict
 def _on_every_field(
     solver: Solver, reference: Model, slopes: np.ndarray, wavelength: float
 ) -> Callable[[Model], jax.Array]:
-    parts = {
-        name: penalties.layering(solver.grid, field, slopes, wavelength, surface=solver.surface)
-        for name, field in fields(reference, solver.parameters).items()
-    }
+    parameters, given = named(reference, solver.parameters), fields(reference, solver.parameters)
+
+    def on_field(parameter: Parameter, base: Field) -> Callable[[Field], jax.Array]:
+        """It takes logarithms, so it is shown a signed field's exponential, and no zeros."""
+        signed, zero = media.is_signed(parameter), np.asarray(base) == 0
+        base = np.exp(base) if signed else np.where(zero, 1, base)
+        part = penalties.layering(solver.grid, base, slopes, wavelength, surface=solver.surface)
+        return lambda field: part(jnp.exp(field) if signed else jnp.where(zero, 1, field))
+
+    parts = {name: on_field(parameter, given[name]) for name, parameter in parameters.items()}
 
     def penalty(model: Model) -> jax.Array:
         held = fields(model, solver.parameters)

@@ -20,6 +20,7 @@ from .checkpoint import Begun, Checkpoint, leaves, restore
 from .fingerprints import Fingerprint, differences, of_inputs
 from .folder import export, opened, refuse_changes, save
 from .held_out import Split
+from .media import finite
 from .method import Continuing, Iterate, Method
 from .progress import display
 from .result import Result, Scores, empty_history, with_row
@@ -210,19 +211,19 @@ class _Loop:
 
     def _begin(self, handed: Handed | None = None) -> tuple[Method, Any]:
         index, result = len(self.now.stages), self._ended()
-        stage, wavelet = self.plan.stages[index], result.wavelet
+        stage, wavelet, model = self.plan.stages[index], result.wavelet, finite(result.model)
         if stage.estimate_source:
             groups = self.held.fitted, self.held.validation
-            wavelet = estimated(self.solver, result.model, self.observed, stage, *groups)
-        method, fingerprint, choices = self._set_up(index, result.model, wavelet)
+            wavelet = estimated(self.solver, model, self.observed, stage, *groups)
+        method, fingerprint, choices = self._set_up(index, model, wavelet)
         start = partial(cast(Continuing, method).start, handed=handed) if handed else method.start
-        state = shots.agreed(start(result.model))
-        stages = (*self.now.stages, Begun(result.model, wavelet, fingerprint))
+        state = shots.agreed(start(model))
+        stages = (*self.now.stages, Begun(model, wavelet, fingerprint))
         first = method.read(state)
         self.best = None
         result = replace(result, wavelet=wavelet, choices=result.choices | _as_stored(choices))
         now = self.now._replace(stages=stages, result=result)
-        self._record(now, result.model, first, state, first.evaluations, row=index == 0)
+        self._record(now, model, first, state, first.evaluations, row=index == 0)
         return method, state
 
     def _resume(self) -> tuple[Method, Any]:

@@ -89,5 +89,7 @@ def infinite(model: Model) -> Model:
 
 def _swapped(model: Model, old: float, new: float) -> Model:
     names = QUALITIES.intersection(model) if isinstance(model, Mapping) else ()
-    changed = {n: np.where(model[n] == old, new, model[n]) for n in names if np.any(model[n] == old)}
+    changed = {
+        n: np.where(model[n] == old, new, model[n]) for n in names if np.any(model[n] == old)
+    }
     return {**model, **changed} if changed else model  # type: ignore[dict-item]

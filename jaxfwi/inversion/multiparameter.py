@@ -65,7 +65,8 @@ def shared(
         return preconditioner
     factors = {name: factor * scales.get(name, 1.0) for name, factor in factors.items()}
     following = {n for n, p in parameters.items() if p.speed or n == DENSITY.name} - {first}
-    together, apart = stage.correlation, (1 - stage.correlation**2) ** 0.5
+    together = stage.correlation or 0.0
+    apart = (1 - together**2) ** 0.5
 
     def apply(step: Model) -> Model:
         own = fields(step, solver.parameters)

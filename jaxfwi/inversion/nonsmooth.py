@@ -11,7 +11,7 @@ from ..constraints.intersection import labelled
 from ..constraints.joint import Joint, Projection, Prox
 from ..model import Model
 from ..wave import Solver
-from . import fingerprints
+from . import fingerprints, multiparameter
 from .models import grounded, surface_aware
 from .weighting import Penalty, is_proximal
 
@@ -23,7 +23,8 @@ def joint(
     bounds: tuple[Model, Model],
 ) -> Joint | None:
     """All that is not smooth, kept out of the air; None if there are only the bounds."""
-    members = {label: in_ground(solver, label, f) for label, f in labelled(constraints).items()}
+    given = labelled(constraints) | multiparameter.physical(solver, bounds)
+    members = {label: in_ground(solver, label, f) for label, f in given.items()}
     terms = [_term(solver, name, p) if is_proximal(p) else None for name, p in penalties.items()]
     return Joint(members, bounds, [None, *terms]) if members or any(terms) else None
 

@@ -10,6 +10,7 @@ from ..model import DENSITY, VELOCITY, Model, Parameter, fields
 from ..posterior import Uncertainty
 from ..summary import Summary, counted
 from ..surface import air
+from .media import finite, infinite
 
 COLUMNS = ("iteration", "stage", "evaluations", "seconds", "objective", "data", "step")
 
@@ -109,6 +110,9 @@ class Result:
     scores: dict[str, Scores] = field(default_factory=dict, repr=False)
     choices: dict[str, Any] = field(default_factory=dict, repr=False)
 
+    def __post_init__(self) -> None:
+        vars(self).update(model=infinite(self.model), start=infinite(self.start))
+
     def __str__(self) -> str:
         return _summary(self).text()
 
@@ -141,14 +145,15 @@ class Result:
 def _summary(result: Result) -> Summary:
     history, ground = result.history, ~air(result.grid, result.surface)
     units, facts = {each.name: each.unit for each in result.parameters}, {"status": result.reason}
-    for name, start in fields(result.start, result.parameters).items():
-        now = np.asarray(fields(result.model, result.parameters)[name], float)[ground]
-        change = np.sqrt(np.mean((now - start[ground]) ** 2))
-        span = f"{now.min():.4g} to {now.max():.4g} {units[name]}"
+    before, after = (fields(finite(m), result.parameters) for m in (result.start, result.model))
+    for name, values in fields(result.model, result.parameters).items():
+        now = np.asarray(values, float)[ground]
+        change = np.sqrt(np.mean(np.subtract(after[name], before[name], dtype=float)[ground] ** 2))
+        span = f"{now.min():.4g} to {now.max():.4g} {units[name].strip('1')}".strip()
         facts[name] = f"{span}, {change:.3g} RMS from the start"
     for kind, scores in result.scores.items():
-        before, after = np.nanmean([scores.match_before, scores.match_after], axis=1)
-        facts[f"{kind} shots"] = f"match {before:.2f} at the start, {after:.2f} now"
+        first, last = np.nanmean([scores.match_before, scores.match_after], axis=1)
+        facts[f"{kind} shots"] = f"match {first:.2f} at the start, {last:.2f} now"
     rows = [["stage", "iterations", *(f"{name}: first, last" for name in result.terms)]]
     for stage in np.unique(history["stage"]):
         own = history["stage"] == stage

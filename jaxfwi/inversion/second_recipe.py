@@ -9,6 +9,7 @@ import numpy as np
 from ..misfits import Weight, optimal_transport
 from ..model import Model
 from ..wave import Solver
+from . import media
 from .coarse import POINTS_PER_WAVELENGTH, points_per_wavelength
 from .first_recipe.planner import _MANY_CYCLES, _rounded, _spacings
 from .layered import shortest_wavelength
@@ -47,7 +48,7 @@ def stages(
         along_layers=_ALONG * wavelength,
         regularization=wavelength,
     )
-    slowest = solver.speeds(start)[0] * POINTS_PER_WAVELENGTH / points_per_wavelength(solver)
+    slowest = media.slowest(solver, start) * POINTS_PER_WAVELENGTH / points_per_wavelength(solver)
     rising = [
         replace(full, band=(low, high), spacing=spacing, tolerance=_FLAT)
         for high, spacing in zip(highs, _spacings(solver, slowest, highs), strict=True)

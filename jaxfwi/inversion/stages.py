@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from .. import misfits, preconditioners
+from .. import model as models
 from ..arrays import kept
 from ..model import Model, plain
 from ..preconditioners.ground import hanging
@@ -46,8 +47,14 @@ class Stage:
             one more evaluation.
         relative: Scale the steps in each field by the stage's first model, to the power of its
             `Parameter.scale`, so that slow ground takes steps as small as its velocity.
+        free: The names of the fields that may change. By default all may.
+        scales: Field -> a factor on its steps, which are otherwise alike relative to each field's
+            median. The gradient is scaled by its square.
+        correlation: From 0 to below 1: how far steps in vs and density follow those in the first
+            parameter, as they do in most rocks. It steers the steps and adds nothing to the misfit.
         smoothing: (vertical, horizontal), m: the lengths of `preconditioners.exponential`, which
-            then acts ahead of the preconditioner. Under a surface it follows the ground.
+            then acts ahead of the preconditioner; or a dict of such pairs by field. Under a
+            surface it follows the ground.
         depth_scaling: Scale the steps by `preconditioners.distance`, and by the local speed to the
             power 1.5, which makes up for the gradient's decay in deep, fast rock.
         along_layers: Smooth two thirds of each step this far, m, along the layers of the stage's
@@ -82,7 +89,10 @@ class Stage:
     spacing: float | None = None
     illumination: bool = False
     relative: bool = False
-    smoothing: tuple[float, float] | None = None
+    free: Sequence[str] | None = None
+    scales: Mapping[str, float] | None = None
+    correlation: float | None = None
+    smoothing: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None
     depth_scaling: bool = False
     along_layers: float | None = None
     regularization: float | None = None
@@ -133,7 +143,9 @@ class Stage:
             if getattr(self, name) is not None:
                 model = jax.tree.map(partial(kept, name=name), plain(getattr(self, name), name))
                 object.__setattr__(self, name, model)
-        if self.smoothing is not None and not _are_two_lengths(self.smoothing):
+        self._check_sharing()
+        pairs = self.smoothing.values() if isinstance(self.smoothing, Mapping) else [self.smoothing]
+        if self.smoothing is not None and not all(map(_are_two_lengths, pairs)):
             raise ValueError(
                 f"smoothing is {self.smoothing!r}; expected (vertical, horizontal), two lengths "
                 "in m that are not negative."
@@ -147,6 +159,23 @@ class Stage:
             )
         if self.tolerance is not ... and not 0 <= self.tolerance < 1:
             raise ValueError(f"tolerance is {self.tolerance}; expected a fraction such as 1e-4.")
+
+    def _check_sharing(self) -> None:
+        if self.free is not None:
+            names = [self.free] if isinstance(self.free, str) else self.free
+            if not (np.iterable(names) and names and all(isinstance(n, str) for n in names)):
+                raise ValueError(f"free is {self.free!r}; expected names, such as ['vp', 'vs'].")
+            object.__setattr__(self, "free", tuple(names))
+        if self.scales is not None and not (
+            isinstance(self.scales, Mapping) and all(map(_is_length, self.scales.values()))
+        ):
+            raise ValueError(
+                f"scales is {self.scales!r}; expected positive factors by field, such as "
+                "{'density': 0.3}. To hold a field, leave it out of free."
+            )
+        share = self.correlation
+        if share is not None and not (isinstance(share, Real) and 0 <= float(share) < 1):
+            raise ValueError(f"correlation is {share!r}; expected a number from 0 to below 1.")
 
 
 def _brief(value: object) -> str:
@@ -171,14 +200,26 @@ def smoothed(preconditioner: Callable | None, stage: Stage, solver: Solver) -> C
     """The stage's smoothing of every field, and then a preconditioner of models."""
     if stage.smoothing is None:
         return preconditioner
-    grid, (vertical, horizontal) = solver.grid, stage.smoothing
+    then = preconditioner or (lambda model: model)
+    if not isinstance(stage.smoothing, Mapping):
+        smooth = _smoother(solver, *stage.smoothing)
+        return lambda model: then(jax.tree.map(smooth, model))
+    each = {name: _smoother(solver, *pair) for name, pair in stage.smoothing.items()}
+
+    def apply(model: Model) -> Model:
+        parts = models.fields(model, solver.parameters)
+        parts |= {name: smooth(parts[name]) for name, smooth in each.items()}
+        return then(models.from_fields(parts, model))
+
+    return apply
+
+
+def _smoother(solver: Solver, vertical: float, horizontal: float) -> Callable:
+    grid = solver.grid
     smooth = preconditioners.exponential(
         grid, length_z=vertical, length_x=horizontal, length_y=horizontal * (grid.ndim == 3)
     )
-    if solver.surface is not None:
-        smooth = hanging(grid, solver.surface, smooth)
-    then = preconditioner or (lambda model: model)
-    return lambda model: then(jax.tree.map(smooth, model))
+    return smooth if solver.surface is None else hanging(grid, solver.surface, smooth)
 
 
 def data_weights(stage: Stage) -> tuple[misfits.Weight, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from ..arrays import as_field, kept
-from ..survey import Shot
+from ..survey import COMPONENTS, Shot
 
 Misfit = Callable[[Array, Array, Shot], Array]
 
@@ -37,13 +37,13 @@ def of_any_arrays(misfit: Misfit) -> Misfit:
 
 
 def alike(shot: Shot) -> Array:
-    """Whether each trace has each of the four components, (component, receiver).
+    """Whether each trace has each of the components, (component, receiver).
 
     Pressure and particle velocity differ by an impedance, about a million in SI units. So a level
     that is relative to the data must be taken from traces of the same component.
     """
     components = np.zeros(len(shot.live), int) if shot.components is None else shot.components
-    return jnp.asarray(components)[None] == np.arange(4)[:, None]
+    return jnp.asarray(components)[None] == np.arange(len(COMPONENTS))[:, None]
 
 
 def peaks(traces: Array, shot: Shot) -> Array:
