@@ -120,7 +120,10 @@ class Coarse:
         parameters = self.fine.parameters
         parts = fields(grounded(self.fine, model), parameters)
         means = {name: self._mean(parts[name], p) for name, p in named(model, parameters).items()}
-        return self.solver.physical(from_fields(means, model))
+        # Means of physical cells can fall just outside physics. That changes no gradient.
+        held = jax.lax.stop_gradient(means)
+        moved = fields(self.solver.physical(held), parameters)
+        return from_fields({k: moved[k] + (means[k] - held[k]) for k in means}, model)
 
     def _mean(self, field: Field, parameter: Parameter) -> Field:
         """The mean that long waves see, such as that of 1 / v², on the coarse grid."""
@@ -131,9 +134,8 @@ class Coarse:
         # Neither rounding nor an edge's share may take a speed above the solver's limit.
         limits = sorted((1.0, (parameter.limits[0] / highest) ** power))
         if not may_vanish(parameter):
-            return highest * _within(self._average((field / highest) ** power), *limits) ** (
-                1 / power
-            )
+            mean = self._average((field / highest) ** power)
+            return highest * _within(mean, *limits) ** (1 / power)
         # A cell is what most of it is, and a solid one takes the mean of its solid part.
         share = self._average((field > 0).astype(field.dtype))
         held = jnp.maximum(field, parameter.limits[0]) / highest
