@@ -6,6 +6,7 @@ from . import imaging as imaging
 from . import io as io
 from . import misfits as misfits
 from . import optimize as optimize
+from . import parameterizations as parameterizations
 from . import penalties as penalties
 from . import plot as plot
 from . import preconditioners as preconditioners
@@ -33,6 +34,7 @@ from .inversion import schedules as schedules
 from .inversion import term_gradients as term_gradients
 from .model import Model as Model
 from .model import Parameter as Parameter
+from .parameterizations import Parameterization as Parameterization
 from .posterior import Uncertainty as Uncertainty
 from .resample import regrid as regrid
 from .rocks import gardner as gardner

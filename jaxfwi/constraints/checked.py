@@ -47,6 +47,13 @@ def like(label: str, returned: object, model: Model, where: str = "") -> Model:
                 f"{', '.join(model)}, as it was given. For one field, use on(name, function)."
             )
         return {k: like(label, returned[k], model[k], f" for {k}") for k in model}  # type: ignore[misc]
+    if not hasattr(model, "shape"):  # The variables of a parameterisation may be any pytree.
+        (found, form), (arrays, structure) = jax.tree.flatten(returned), jax.tree.flatten(model)
+        if form != structure:
+            raise Fault(f"{_sentence(label)} returned {form}{where}; expected {structure}.")
+        return structure.unflatten(
+            [like(label, *pair, where) for pair in zip(found, arrays, strict=True)]
+        )
     try:
         array = None if returned is None else as_array(returned, "result", model.dtype)
     except ValueError:

@@ -16,6 +16,7 @@ import numpy as np
 from .. import posterior
 from ..grid import Grid
 from ..model import Model, Parameter, fields, first_field
+from ..optimize.vectors import Tree
 from .migration import upgraded
 from .result import Result, Scores
 
@@ -110,6 +111,7 @@ def write(file: BinaryIO, checkpoint: Checkpoint) -> None:
         "scored": list(result.scores),
         "recipe": checkpoint.recipe,
         "choices": result.choices,
+        "variables": _outline(result.variables),
     }
     parts = partial(fields, parameters=result.parameters)
     arrays: dict[str, Any] = {
@@ -121,8 +123,20 @@ def write(file: BinaryIO, checkpoint: Checkpoint) -> None:
         "state": checkpoint.state,
         "surface": result.surface,
         "scores": result.scores,
+        "variables": jax.tree.leaves(result.variables),
     }
     np.savez(file, **leaves(arrays))
+
+
+def _outline(tree: Tree) -> Tree:
+    """The tree with its leaves numbered, as JSON holds it; or else a list of the numbers."""
+    structure = jax.tree.structure(tree)
+    numbers = list(range(structure.num_leaves))
+    try:
+        outline = json.loads(json.dumps(structure.unflatten(numbers)))
+    except (TypeError, ValueError):
+        return numbers
+    return outline if jax.tree.leaves(outline) == numbers else numbers
 
 
 def decode(content: bytes, path: Path) -> Checkpoint:
@@ -176,6 +190,7 @@ def _unpack(about: dict[str, Any], arrays: dict[str, np.ndarray]) -> Checkpoint:
             for kind in about["scored"]
         },
         choices=about["choices"],
+        variables=jax.tree.map(lambda i: arrays[f"variables/{i}"], about.get("variables")),
     )
     state = {k.removeprefix("state/"): v for k, v in arrays.items() if k.startswith("state/")}
     return Checkpoint(result, about["inputs"], stages, state, about["recipe"])

@@ -13,7 +13,7 @@ from ..misfits.projection import Projection
 from ..model import Model, first_field
 from ..optimize import LBFGS, Status
 from ..optimize.projected import Projected
-from ..optimize.vectors import flatten
+from ..optimize.vectors import Tree, flatten
 from . import fingerprints, illumination, multiparameter, nonsmooth
 from .data_term import DataTerm
 from .method import Iterate
@@ -22,7 +22,7 @@ from .objective import Objective
 from .optax_steps import OptaxSteps
 from .skipping import warn_of_skipping
 from .stages import Stage, smoothed, weighted_misfit
-from .weighting import Handed, Weighting, Weights, is_proximal
+from .weighting import Handed, Weighting, Weights
 
 _PATIENCE = 4  # iterations without a lower misfit of the validation shots
 
@@ -107,8 +107,7 @@ class Descent:
         """See `Method`."""
         if self.stage.free:
             self._confine(self._given(model))
-        terms = len(self.objective.names)
-        optimizer = self.optimizer.init(model, terms)
+        optimizer = self.optimizer.init(self._params(model), len(self.objective.names))
         first = first_field(model, self.objective.solver.parameters)
         return DescentState(
             optimizer,
@@ -119,16 +118,20 @@ class Descent:
             Watch(np.inf, np.inf, 0, _point(optimizer)) if self.validation else None,
         )
 
-    def start(self, model: Model, handed: Handed | None = None) -> DescentState:
+    def start(
+        self, model: Model, handed: Handed | None = None, variables: Tree = None
+    ) -> DescentState:
         """See `Continuing`."""
         data, scaling, floor = self.objective.data, None, None
         first = model is self.first  # Only the run's own start is checked for cycle skipping.
         model = self._given(model)
         if self.stage.free:
             self._confine(model)
+        params = self._params(model)
         if self.nonsmooth:
-            model = self.nonsmooth.nearest(model)
-        values, gradients, traces = self.objective.first(model)
+            params = self.nonsmooth.nearest(params)
+        model = self._model(params)
+        values, gradients, traces = self.objective.first(params)
         if first:
             warn_of_skipping(data, model)
         if self.stage.noise:
@@ -138,7 +141,7 @@ class Descent:
         if self.stage.illumination:
             scaling = illumination.scaling(data, model, float(traces.peak) / len(data.numbers))
         blank, weights = self.init(model), self.weighting.start(values, gradients, handed)
-        optimizer = blank.optimizer._replace(value=values, grad=gradients)
+        optimizer = blank.optimizer._replace(params=params, value=values, grad=gradients)
         relative = illumination.relative(data.solver, model) if self.stage.relative else None
         watch = blank.watch and self._watched(blank.watch, optimizer)
         return DescentState(optimizer, weights, scaling, floor, relative, watch)
@@ -146,9 +149,8 @@ class Descent:
     def step(self, state: DescentState) -> DescentState:
         """See `Method`."""
         old, weights, watch = state.optimizer, state.weights, state.watch
-        factors = [each for each in (state.scaling, state.relative) if each is not None]
-        if factors and self.scaled is None:
-            self.scaled = self._steps(reduce(illumination.scaled, factors, self.preconditioner))
+        if self.scaled is None and not (state.scaling is None and state.relative is None):
+            self.scaled = self._steps(self._scaled(state))
         optimizer = self.scaled or self.optimizer
         if self.restart and self.weighting.jumped(weights):
             old = optimizer.restart(old)
@@ -209,22 +211,36 @@ class Descent:
             "correlation": str(float(self.stage.correlation or 0)),
             "smoothing": fingerprints.rounded(self.stage.smoothing),
             "preconditioner": fingerprints.of_operator(self.unsmoothed, model),
-            "optimizer": fingerprints.of_optimizer(self._smooth_steps(self.preconditioner), model),
             "on_weight_change": str(self.restart),
             "list of penalties": repr(list(penalties)),
             "schedules across stages": repr(list(self.weighting.lasting(self.weighting.init()))),
         }
-        found |= nonsmooth.fingerprint(self.nonsmooth, model)
+        found |= self._search_fingerprint(model)
         found["stage's start"] = "none"
         if self.stage.start is not None:
             given = as_model(objective.solver, self.stage.start, "stage's start")
             change = jax.tree.map(np.subtract, given, model)
             found["stage's start"] = fingerprints.sketches(change)
-        for (name, penalty), term in zip(penalties.items(), objective.penalties, strict=True):
-            known = nonsmooth.of_term if is_proximal(penalty) else fingerprints.of_function
-            found[f"penalty {name!r}"] = known(term, model)
+        for name, term in zip(penalties, objective.penalties, strict=False):  # The model's first.
+            found[f"penalty {name!r}"] = nonsmooth.of_penalty(penalties[name], term, model)
+        for name, penalty in penalties.items():
             found[f"weight or schedule of {name!r}"] = fingerprints.of_weight(penalty)
         return found
+
+    def _search_fingerprint(self, model: Model) -> fingerprints.Fingerprint:
+        optimizer = fingerprints.of_optimizer(self._smooth_steps(self.preconditioner), model)
+        return {"optimizer": optimizer} | nonsmooth.fingerprint(self.nonsmooth, model)
+
+    def _params(self, model: Model) -> Tree:
+        """What the optimiser steps: here the model itself."""
+        return model
+
+    def _model(self, params: Tree) -> Model:
+        return params
+
+    def _scaled(self, state: DescentState) -> Callable | None:
+        factors = [each for each in (state.scaling, state.relative) if each is not None]
+        return reduce(illumination.scaled, factors, self.preconditioner)
 
     def _given(self, model: Model) -> Model:
         """The model that the stage starts from, after a stage that ended at `model`."""
@@ -242,7 +258,7 @@ class Descent:
         return fingerprints.of_misfit(self.misfit, data.solver.survey, data.observed)
 
     def _watched(self, watch: Watch, optimizer: Any) -> Watch:
-        value = self.misfits(optimizer.params, self.validation).sum()
+        value = self.misfits(self._model(optimizer.params), self.validation).sum()
         if value < watch.lowest or watch.lowest == np.inf:
             return Watch(value, value, 0, _point(optimizer))
         return watch._replace(latest=value, since=watch.since + 1)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from os import PathLike
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ from ..constraints.joint import Projection
 from ..misfits import Misfit, Weight, least_squares
 from ..model import Model
 from ..optimize import LBFGS, lbfgs
+from ..parameterizations import Parameterization
 from ..wave import Solver
 from ..well import Well
 from . import media
@@ -20,13 +21,15 @@ from .balance import impedance
 from .coarse import Coarse
 from .coupling import with_coupling
 from .data_term import DataTerm
+from .decoding import Decoder, first_model
 from .descent import Descent
 from .folder import recalled, same_start
 from .held_out import Choice, only, split
 from .layered import with_layers
 from .loop import check_shots, run
 from .method import Method
-from .models import Bounds, Fixed, as_model, confine
+from .models import Bounds, Fixed, confine
+from .parameterized import Parameterized, check_inverse
 from .result import Result
 from .stages import Stage, plan
 from .stochastic import MEMORY, Batches, Stochastic
@@ -37,7 +40,7 @@ from .wells import WellPrior, with_wells
 def invert(
     solver: Solver,
     observed: Any,
-    start: Model,
+    start: Model | Parameterization,
     *,
     penalties: Mapping[str, Penalty] | None = None,
     constraints: Sequence[Projection] | None = None,
@@ -70,6 +73,7 @@ def invert(
         observed: (shot, receiver, time), or anything whose items are (receiver, time).
         start: The solver's first parameter, such as velocity, or a dict of those to invert for.
             Cells above the solver's `surface` are never read or changed, and may hold NaN.
+            Given a `Parameterization`, the optimiser steps its variables in place of the cells.
         penalties: Name -> `Penalty`.
         constraints: Projections, `model -> model`, in JAX or NumPy: see `constraints`. The start
             is projected, and every later model satisfies all of them and the bounds.
@@ -121,8 +125,11 @@ def invert(
     if isinstance(optimizer, LBFGS) and (optimizer.bounds or optimizer.preconditioner):
         raise ValueError("Give the bounds and the preconditioner to invert, not to its optimizer.")
     stored, held = recalled(output), split(solver.survey, blind, validation)
-    start = same_start(stored, as_model(solver, start, "start"))
+    given, start = start, same_start(stored, first_model(solver, start))
     start, lower, upper = confine(solver, start, bounds, fixed)
+    decoder = (
+        Decoder(solver, given, (lower, upper)) if isinstance(given, Parameterization) else None
+    )
     check_shots(solver, observed)
     defaults = Stage(
         weights=weights,
@@ -150,7 +157,8 @@ def invert(
         settings = stage.misfit, tuple(stage.weights), stage.band, coarse
         data = DataTerm(solver, observed, *settings, fitted, balance, stage.offsets)
         restart = on_weight_change == "restart"
-        return Descent(data, stage, start, (lower, upper), optimizer, restart, watched)
+        kind = partial(Parameterized, decoder) if decoder else Descent
+        return kind(data, stage, start, (lower, upper), optimizer, restart, watched)
 
     def method(solver: Solver, stage: Stage) -> Method:
         whole = descent(solver, stage, held.fitted, held.validation)
@@ -161,6 +169,8 @@ def invert(
         method(solver, steps.stages[0])  # It checks the settings before anything is added to them.
     prior = wells if isinstance(wells, WellPrior) else WellPrior([] if wells is None else wells)
     if prior.wells:
+        if decoder:
+            check_inverse(decoder, "wells=")
         before = stored.result.choices.get("wells") if stored else None
         steps = with_wells(
             steps, prior, solver, start, (lower, upper), held.fitted, descent, before

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
@@ -216,8 +215,10 @@ class _Loop:
             groups = self.held.fitted, self.held.validation
             wavelet = estimated(self.solver, model, self.observed, stage, *groups)
         method, fingerprint, choices = self._set_up(index, model, wavelet)
-        start = partial(cast(Continuing, method).start, handed=handed) if handed else method.start
-        state = shots.agreed(start(model))
+        if handed or result.variables is not None:
+            state = shots.agreed(cast(Continuing, method).start(model, handed, result.variables))
+        else:
+            state = shots.agreed(method.start(model))
         stages = (*self.now.stages, Begun(model, wavelet, fingerprint))
         first = method.read(state)
         self.best = None
@@ -314,7 +315,7 @@ def _is_true(answer: Any) -> bool:
 
 def _showing(result: Result, iterate: Iterate) -> Result:
     gradients = {n: term.gradient for n, term in iterate.terms.items() if term.gradient is not None}
-    return replace(result, model=iterate.model, gradients=gradients)
+    return replace(result, model=iterate.model, gradients=gradients, variables=iterate.variables)
 
 
 def _total(iterate: Iterate, weighted_as: Iterate) -> float:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..model import Model
+from ..optimize.vectors import Tree
 from .fingerprints import Fingerprint
 from .objective import Term
 from .weighting import Handed
@@ -24,6 +25,7 @@ class Iterate(NamedTuple):
         overfitted: That has stopped falling.
         kept: The stage's best iterate by it, with which the stage ends.
         handed: What the next stage continues from, besides the model.
+        variables: Those that the model is made from, if it is parameterised.
     """
 
     model: Model
@@ -35,6 +37,7 @@ class Iterate(NamedTuple):
     overfitted: bool = False
     kept: "Iterate | None" = None
     handed: Handed | None = None
+    variables: Tree = None
 
 
 class Method(Protocol):
@@ -59,8 +62,8 @@ class Method(Protocol):
 class Continuing(Method, Protocol):
     """A method whose stages hand something on."""
 
-    def start(self, model: Model, handed: Handed | None = None) -> Any:
-        """The state at the stage's first model, after a stage that handed this on."""
+    def start(self, model: Model, handed: Handed | None = None, variables: Tree = None) -> Any:
+        """The state at the stage's first model, after a stage that handed these on."""
 
 
 class Scoring(Method, Protocol):

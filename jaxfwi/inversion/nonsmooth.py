@@ -29,6 +29,14 @@ def joint(
     return Joint(members, bounds, [None, *terms]) if members or any(terms) else None
 
 
+def operators(penalties: Mapping[str, Penalty]) -> list[tuple[str, Prox] | None]:
+    """The terms of a `Joint` of any pytree, which knows nothing of grids."""
+    return [
+        (f"penalty {name!r}", p.function.prox) if is_proximal(p) else None  # type: ignore[attr-defined]
+        for name, p in penalties.items()
+    ]
+
+
 def _term(solver: Solver, name: str, penalty: Penalty) -> tuple[str, Convex | Prox]:
     label, function = f"penalty {name!r}", surface_aware(solver, penalty.function)
     if isinstance(function, Convex):
@@ -50,17 +58,19 @@ def in_ground(solver: Solver, label: str, function: Callable[..., Model] | Conve
     return apply
 
 
-def fingerprint(nonsmooth: Joint | None, model: Model) -> fingerprints.Fingerprint:
+def fingerprint(nonsmooth: Joint | None, model: Model, of: str = "") -> fingerprints.Fingerprint:
     """Ours are known by their settings, and others by what they do to a probe."""
     members = nonsmooth.constraints if nonsmooth else {}
-    found: fingerprints.Fingerprint = {"number of constraints": str(len(members))}
+    found: fingerprints.Fingerprint = {f"number of constraints{of}": str(len(members))}
     for number, (label, function) in enumerate(members.items(), 1):
-        found[f"constraint {number}"] = _of_projection(label, function, model)
+        found[f"constraint {number}{of}"] = _of_projection(label, function, model)
     return found
 
 
-def of_term(evaluate: Callable, model: Model) -> object:
-    """A proximal term is known by its value, which an iterative solve leaves less sure."""
+def of_penalty(penalty: Penalty, evaluate: Callable, model: Model) -> object:
+    """A proximal term is known by its value alone, which an iterative solve leaves less sure."""
+    if not is_proximal(penalty):
+        return fingerprints.of_function(evaluate, model)
     try:
         value = float(evaluate(fingerprints.probe(model))[0])
     except ValueError:

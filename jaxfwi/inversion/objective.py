@@ -134,7 +134,7 @@ class Objective:
 def evaluator(
     name: str, function: Callable, like: Model, proximal: bool
 ) -> Callable[[Model], tuple[ArrayLike, Model]]:
-    """A penalty's value and gradient. A proximal term need not be JAX's, and pulls by other means."""
+    """A penalty's value and gradient. A proximal term need not be JAX's, and has no gradient."""
     if not proximal:
         check_scalar(f"Penalty {name!r}", function, like)
         return Shared(jax.value_and_grad(function))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..grid import Grid
 from ..model import DENSITY, VELOCITY, Model, Parameter, fields
+from ..optimize.vectors import Tree
 from ..posterior import Uncertainty
 from ..summary import Summary, counted
 from ..surface import air
@@ -91,6 +92,8 @@ class Result:
         validation: The shots that were not fitted, but ended stages.
         scores: "blind" and "validation" -> the `Scores` of those shots, once the run has ended.
         choices: What was chosen from the data before the run, such as the automatic "stages".
+        variables: If the start was a `Parameterization`, those of `model`; `gradients` is then
+            empty. A folder gives them back as dicts and lists, which it accepts too.
     """
 
     model: Model = field(repr=False)
@@ -109,6 +112,7 @@ class Result:
     validation: tuple[int, ...] = field(default=(), repr=False)
     scores: dict[str, Scores] = field(default_factory=dict, repr=False)
     choices: dict[str, Any] = field(default_factory=dict, repr=False)
+    variables: Tree = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         vars(self).update(model=infinite(self.model), start=infinite(self.start))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class Penalty:
             under `schedules.across_stages`, of the first stage only.
         schedule: A factor on that weight: one of `schedules`, or a function of the iteration.
             A function, or `schedules.balance`, can also give the weight by itself.
+        of: What the function is given when the start is a `Parameterization`: the "model", or the
+            "variables" that make it.
     """
 
     function: Callable[[Any], Any]
@@ -33,6 +35,7 @@ class Penalty:
     weight: float | None = None
     ratio: float | None = None
     schedule: Schedule | Callable[[int], Any] | None = None
+    of: Literal["model", "variables"] = "model"
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -40,6 +43,8 @@ class Penalty:
                 f"The penalty is a {type(self.function).__name__}; expected a function of the "
                 "model, such as penalties.tikhonov(grid)."
             )
+        if self.of not in ("model", "variables"):
+            raise ValueError(f"The penalty has of={self.of!r}; expected 'model' or 'variables'.")
         given = [value for value in (self.weight, self.ratio) if value is not None]
         stated = f"The penalty has weight={self.weight} and ratio={self.ratio}"
         absolute = rule_of(self).absolute

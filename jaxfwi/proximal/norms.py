@@ -85,7 +85,7 @@ def total_variation(
     """Exact total variation, Σ |∇(m − reference)|, of forward differences per metre.
 
     Unlike `penalties.total_variation` it has no rounded corner, so blocks come out flat. With the
-    start as the `reference`, it is the update that is blocky. No difference reaches above `surface`.
+    start as the `reference`, the update is blocky. No difference reaches above `surface`.
     """
     axes = range(grid.ndim)
 
