@@ -29,7 +29,7 @@ class Parameterization:
         scales: The size of steps in each variable: a number, or a pytree like them. By default
             L-BFGS scales each array so that one of its entries moves the model as much as one of
             any other, and optax optimisers see the variables as they are.
-        inverse: `model -> variables`, if all models have them. `wells=` and `Stage(start=)` need it.
+        inverse: `model -> variables`, if all models have them, for `wells=` and `Stage(start=)`.
     """
 
     function: Callable[[Tree], Model]

@@ -82,6 +82,15 @@ def test_a_network_learns_with_any_optimiser_and_resumes(lens, invert, optimizer
 
 
 @slow
+def test_mini_batches_hand_the_variables_on(lens, invert):
+    settings = {"stages": [Stage(6), Stage(1)], "batches": fwi.mini_batches(1)}
+    rows = []
+    result = invert(start=bump(lens), iterations=7, callback=rows.append, **settings)
+    assert abs(result.variables["height"] - 200) < 30
+    assert abs(result.variables["height"] - rows[6].variables["height"]) < 20
+
+
+@slow
 def test_penalties_act_on_either_side(lens, invert):
     start, scale = bump(lens), invert().history["data"][0]
     of_variables = fwi.Penalty(lambda v: (v["height"] - 50) ** 2, weight=scale, of="variables")

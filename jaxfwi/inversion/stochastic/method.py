@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model import Model
 from ...optimize import LBFGS
+from ...optimize.vectors import Tree
 from ..data_term import DataTerm
 from ..descent import Descent, DescentState
 from ..fingerprints import Fingerprint
@@ -55,11 +56,13 @@ class Stochastic:
         """See `Method`."""
         return StochasticState(self.descent.init(model), 0, 0.0)
 
-    def start(self, model: Model, handed: Handed | None = None) -> StochasticState:
+    def start(
+        self, model: Model, handed: Handed | None = None, variables: Tree = None
+    ) -> StochasticState:
         """See `Continuing`."""
         draw = int(handed[_DRAWS][0]) if handed else 0
         share = self._use(draw).share()
-        state = self.descent.start(model, handed)
+        state = self.descent.start(model, handed, variables)
         # What a start costs beyond its one gradient, such as illumination, takes all the shots.
         return StochasticState(state, draw, share + self.descent.read(state).evaluations - 1)
 
