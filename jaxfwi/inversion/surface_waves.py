@@ -65,7 +65,7 @@ def stages(
         if not guided:
             return replace(plain, depth_scaling=True, along_layers=rounded(2 * found.speed / top))
         vertical, horizontal = (rounded(share * wavelength) for share in smoothing)
-        near, far = _NEAREST * found.speed / top, max(reach * wavelength, _reach(solver.survey))
+        near, far = _NEAREST * found.speed / top, max(reach * wavelength, reach_of(solver.survey))
         offsets = rounded(near), rounded(far)
         return replace(plain, offsets=offsets, relative=True, smoothing=(vertical, horizontal))
 
@@ -77,7 +77,7 @@ def stages(
     return [*plan, last, own]
 
 
-def _reach(survey: Survey) -> float:
+def reach_of(survey: Survey) -> float:
     """The offset within which a typical shot has enough traces to fit a filter to, m."""
     shots = map(survey.shot, range(len(survey)))
     offsets = (np.sort(np.abs(shot.offsets[shot.live]))[:_FEWEST_TRACES] for shot in shots)
