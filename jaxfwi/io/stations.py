@@ -122,6 +122,7 @@ def place(
 def _named(table: Table) -> tuple[Table, list[str]]:
     """A table without a header, with the names that its columns can only have."""
     path, width = table.path, len(table.names)
+    table = replace(table, names=[f"column {number + 1}" for number in range(width)])
     first, last = table.numbers(0), table.numbers(width - 1)
     steps = np.diff(table.numbers(1))
     numbered = (first % 1 == 0).all()

@@ -101,8 +101,9 @@ def fit_section(
 
     def around(x: float, width: float) -> list[np.ndarray]:
         both = (np.where(live, traces.midpoints, np.inf), middles)
-        bells = (1 / (1 + ((at - x) / width).clip(-1e9, 1e9) ** 2 / 6) ** 3 for at in both)
-        return [(bell / max(bell.sum(), 1e-30)).astype(np.float32) for bell in bells]
+        squares = (((at - x) / width) ** 2 / 2 for at in both)
+        bells = (np.exp(each.min(initial=np.inf) - each) for each in squares)
+        return [(bell / max(bell.sum(), 1)).astype(np.float32) for bell in bells]
 
     def refined(start: np.ndarray, shares: list[np.ndarray], pull: float) -> _Fit:
         def objective(unit: np.ndarray) -> tuple[float, np.ndarray]:
