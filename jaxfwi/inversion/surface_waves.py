@@ -15,8 +15,7 @@ from .coarse import POINTS_PER_WAVELENGTH, carried
 from .coherence import Content, content, rounded
 from .stages import Stage
 
-NODES = 8
-"""In a wavelength of the strongest wave near the source, which outruns the slowest ground."""
+_NODES, _RAYLEIGH_NODES = 8, 15
 
 SLOWEST = 0.6
 """The slowest ground to expect, as a share of that wave's speed."""
@@ -25,10 +24,16 @@ _RATIO = 1.45  # of the tops of two bands in a row, at most
 _COARSER = (1.0, 1.4, 2.0)  # The few grids that stages share, since each is compiled.
 # These are in wavelengths of that wave at the top of a band. A surface wave is soon a cycle off,
 # and further out what is not modelled, attenuation above all, outweighs what is.
-_NEAREST, _SAFE, _FURTHEST = 0.4, 5.5, 10.0
+_NEAREST, _SHORTEST, _SAFE, _FURTHEST = 0.4, 2.5, 5.5, 10.0
+_FEWEST_STEPS = 3  # in band or in offset, before the last stages
 _SMOOTHING, _SHARPER = (0.12, 0.45), (0.13, 0.28)
 _FEWEST_TRACES = 24  # of a shot, within the offsets of a stage
 _FLAT = 0.005
+
+
+def nodes_for(equation: str) -> int:
+    """In a wavelength of the strongest wave near the source, which outruns the slowest ground."""
+    return _RAYLEIGH_NODES if equation == "elastic" else _NODES
 
 
 def first_band(found: Content) -> tuple[float, float]:
@@ -46,11 +51,11 @@ def stages(
     """
     slowest, fastest = solver.speeds(start)
     found = content(solver.survey, observed, (slowest / 2, fastest), weights)
-    finest = min(solver.grid.spacing)
+    finest, nodes = min(solver.grid.spacing), nodes_for(solver.equation)
     top = min(found.top, _floor(slowest / (POINTS_PER_WAVELENGTH * max(solver.grid.spacing))))
     low, first = first_band(found._replace(low=min(found.low, top / 2), top=top))
     count = math.ceil(math.log(top / first, _RATIO) - 1e-9) + 1
-    base = max(finest, rounded(found.speed / top / NODES))
+    base = max(finest, rounded(found.speed / top / nodes))
     guided = not solver._equation.vanishes  # A free surface then carries waves of its own.
 
     def stage(high: float, reach: float, smoothing: tuple[float, float]) -> Stage:
@@ -58,18 +63,22 @@ def stages(
         fitting = [
             spacing
             for spacing in (finest, *(base * factor for factor in _COARSER))
-            if spacing <= max(1.05 * wavelength / NODES, finest)
+            if spacing <= max(1.05 * wavelength / nodes, finest)
             and carried(solver, spacing, slowest) >= high
         ]
         plain = Stage(band=(low, high), spacing=max(fitting, default=None), tolerance=_FLAT)
         if not guided:
             return replace(plain, depth_scaling=True, along_layers=rounded(2 * found.speed / top))
-        vertical, horizontal = (rounded(share * wavelength) for share in smoothing)
+        vertical, horizontal = (rounded(share * wavelength * _NODES / nodes) for share in smoothing)
         near, far = _NEAREST * found.speed / top, max(reach * wavelength, reach_of(solver.survey))
         offsets = rounded(near), rounded(far)
         return replace(plain, offsets=offsets, relative=True, smoothing=(vertical, horizontal))
 
     plan = [stage(rounded(high), _SAFE, _SMOOTHING) for high in np.geomspace(first, top, count)]
+    if guided and recorded:
+        # With no lower band to begin in, only short offsets are within a cycle.
+        reaches = np.geomspace(_SHORTEST, _SAFE, max(_FEWEST_STEPS - count, 0) + 1)[:-1]
+        plan = [*(stage(first, float(reach), _SMOOTHING) for reach in reaches), *plan]
     last = stage(top, _FURTHEST, _SHARPER)
     own = replace(last, spacing=last.spacing and finest, tolerance=...)
     if not recorded:

@@ -13,19 +13,23 @@ from numpy.typing import ArrayLike
 
 from ..grid import Grid
 from ..inversion.checkpoint import Checkpoint
+from ..inversion.coherence import content
 from ..inversion.folder import recalled
 from ..inversion.held_out import Choice, Split, only, split
 from ..misfits import Weight
-from ..model import first_field
+from ..model import Model, first_field
 from ..surface import depth_at
 from ..survey import Points, Survey
-from ..wave import SH, Acoustic, Solver
+from ..wave import SH, Acoustic, Elastic, Solver
 from .gridding import choose_grid, stand_in_wavelet
+from .profiles import on_ground, surface_wave_start
 from .quality import Quality, quality_control
 from .quality.findings import KINDS
-from .starting_model import checked_bounds, starting_model
+from .speeds import Speeds, speed_limits
+from .starting_model import starting_model
+from .trimming import Trimmed, active_samples
 
-SOLVERS: dict[str, type[Solver]] = {"acoustic": Acoustic, "sh": SH}
+SOLVERS: dict[str, type[Solver]] = {"acoustic": Acoustic, "sh": SH, "elastic": Elastic}
 """By the name of their equation."""
 
 Screening: TypeAlias = Literal["act", "list", "off"] | Mapping[str, Any]
@@ -48,6 +52,7 @@ class FieldShots:
     """The steps of `prepare_line`, which describes the arguments. Each is taken when first needed.
 
     Attributes:
+        trim: Cut the records to their waves, which a wavelet that is given would not allow.
         correct: Applied to the shots after quality control.
         choices: What has been chosen so far, for the run to store. A stored run's choices are taken
             again, since another processor's search could end elsewhere.
@@ -56,7 +61,7 @@ class FieldShots:
     gathers: Recording
     _: KW_ONLY
     equation: str
-    bounds: tuple[float, float]
+    bounds: Speeds
     ndim: int = 2
     surface: Points | None = None
     buried: bool = False
@@ -64,6 +69,7 @@ class FieldShots:
     validation: Choice = None
     screening: Screening = "act"
     weights: Sequence[Weight] = ()
+    trim: bool = False
     correct: Callable[[Survey, Any], Any] | None = None
     output: str | PathLike | None = None
     choices: dict[str, Any] = field(default_factory=dict)
@@ -76,6 +82,7 @@ class FieldShots:
                 f"The gathers are a {type(self.gathers).__name__}; expected what io.read_gathers "
                 "gives. For shots in an array, see choose_grid, starting_model and invert."
             )
+        self.limits  # noqa: B018
         given = self.screening if isinstance(self.screening, Mapping) else {"mode": self.screening}
         self._rulings: dict[str, Any] = dict(given)
         self.mode = self._rulings.pop("mode", "act")
@@ -96,13 +103,25 @@ class FieldShots:
 
     def survey(self, wavelet: ArrayLike | None) -> Survey:
         """The survey with this wavelet, or else with a stand-in that spans the data's band."""
+        if wavelet is None:
+            return self._timed.replace(wavelet=self._stand_in())
         self.geometry  # noqa: B018 - it has given the warnings
-        wavelet = self._stand_in() if wavelet is None else wavelet
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=__name__ + "|jaxfwi.io.recording")
             return self.gathers.survey(
                 wavelet, ndim=self.ndim, surface=self.surface, buried=self.buried
             )
+
+    @cached_property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """The bounds of each of the equation's speeds, m/s."""
+        return speed_limits(SOLVERS[self.equation], self.bounds)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The lowest and the highest of those bounds."""
+        lowest, highest = zip(*self.limits.values(), strict=True)
+        return min(filter(None, lowest)), max(highest)
 
     @cached_property
     def held(self) -> Split:
@@ -121,14 +140,15 @@ class FieldShots:
     @cached_property
     def observed(self) -> Any:
         """All shots, corrected as they are read."""
-        changes = self.mode == "act" or self._rulings
-        shots = self.quality.observed if changes and self.quality else self.gathers
-        return self.correct(self.geometry, shots) if self.correct else shots
+        shots = self._screened
+        if self._timed is not self.geometry:
+            shots = Trimmed(shots, self._samples[0], self._timed)
+        return self.correct(self._timed, shots) if self.correct else shots
 
     @cached_property
     def fitted(self) -> Any:
         """`observed` with the held-out shots dead: all that may steer a choice."""
-        return only(self.geometry, self.observed, self.held.fitted)
+        return only(self._timed, self.observed, self.held.fitted)
 
     def grid(self) -> Grid:
         """The grid that suits the survey and the band."""
@@ -136,21 +156,24 @@ class FieldShots:
             grid = Grid(**stored)
         else:
             options: dict[str, Any] = {"surface": self.surface, "weights": self.weights}
-            grid = choose_grid(self.geometry, self.fitted, bounds=self.bounds, **options)
+            options |= {"bounds": self.span, "equation": self.equation}
+            grid = choose_grid(self._timed, self.fitted, **options)
         self._record(grid={name: list(getattr(grid, name)) for name in _GRID})
         return grid
 
     def start(self, solver: Solver) -> np.ndarray:
-        """The first parameter of `starting_model`."""
+        """The first parameter of `model`."""
+        return np.asarray(first_field(self.model(solver), solver.parameters))
+
+    def model(self, solver: Solver) -> Model:
+        """The starting model: for ground roll from its waveforms, else `starting_model`."""
         self._record(start="auto")
         if self._stored and "start" in self._recalled and self._stored.result.grid == solver.grid:
-            model = self._stored.result.start
-        else:
-            with self.told():
-                model = starting_model(
-                    solver, self.fitted, bounds=self.bounds, weights=self.weights
-                )
-        return np.asarray(first_field(model, solver.parameters))
+            return self._stored.result.start
+        with self.told():
+            if self.equation == "elastic" and on_ground(solver):
+                return surface_wave_start(solver, self.fitted, self.limits, self.weights)
+            return starting_model(solver, self.fitted, bounds=self.span, weights=self.weights)
 
     @contextmanager
     def told(self) -> Iterator[None]:
@@ -160,7 +183,39 @@ class FieldShots:
                 warnings.filterwarnings("ignore", r"Ignoring \d+ dead trace")
             if "wavelet" in self.choices.get("line", {}):  # A stand-in's delay is not the start's.
                 warnings.filterwarnings("ignore", "The start is more than half a period off")
+                if "grid" in self.choices["line"]:  # It was chosen for the data's narrower band.
+                    warnings.filterwarnings("ignore", r"The grid has \S+ points per wavelength")
             yield
+
+    @property
+    def _screened(self) -> Any:
+        changes = self.mode == "act" or self._rulings
+        return self.quality.observed if changes and self.quality else self.gathers
+
+    @cached_property
+    def _samples(self) -> tuple[int, int]:
+        """The first sample that is used, and how many are. A stored run keeps its own."""
+        whole = 0, self.geometry.shape[2]
+        if not self.trim:
+            return whole
+        if self._recalled:
+            first, count = self._recalled.get("samples", whole)
+        else:
+            shots = only(self.geometry, self._screened, self.held.fitted)
+            period = 1 / content(self.geometry, shots, None, self.weights).low
+            first, count = active_samples(self.geometry, shots, period)
+        if (first, count) != whole:
+            self._record(samples=[first, count])
+        return first, count
+
+    @cached_property
+    def _timed(self) -> Survey:
+        """`geometry` with those samples."""
+        (first, count), survey = self._samples, self.geometry
+        if count == survey.shape[2]:
+            return survey
+        t0 = round(survey.t0 + first * survey.dt, 12)
+        return survey.replace(wavelet=survey.wavelet[:count], t0=t0)
 
     def _stand_in(self) -> np.ndarray:
         self._record(wavelet="stand-in")
@@ -168,7 +223,7 @@ class FieldShots:
             first = self._stored.stages[0]
             if first.fingerprint["estimate_source"] == "None":
                 return first.wavelet
-        return stand_in_wavelet(self.geometry, self.fitted, weights=self.weights)
+        return stand_in_wavelet(self._timed, self.fitted, weights=self.weights)
 
     def _record(self, **chosen: object) -> None:
         self.choices["line"] = self.choices.get("line", {"for": self._purpose}) | chosen
@@ -179,7 +234,7 @@ class FieldShots:
 
     @property
     def _purpose(self) -> list[object]:
-        return [self.equation, *checked_bounds(self.bounds), *self.geometry.shape]
+        return [self.equation, *self.span, *self.geometry.shape]
 
     @property
     def _recalled(self) -> dict[str, Any]:

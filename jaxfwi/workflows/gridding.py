@@ -7,7 +7,7 @@ import numpy as np
 
 from ..grid import Grid
 from ..inversion.coherence import content, rounded
-from ..inversion.surface_waves import NODES
+from ..inversion.surface_waves import nodes_for
 from ..misfits import Weight
 from ..surface import depth_at
 from ..survey import Points, Survey
@@ -25,11 +25,12 @@ def choose_grid(
     bounds: tuple[float, float],
     surface: Points | None = None,
     weights: Sequence[Weight] = (),
+    equation: str = "acoustic",
 ) -> Grid:
     """A grid of square cells that holds the survey and carries the band of its data.
 
-    It has eight nodes in a wavelength of the strongest wave near the source, and reaches a quarter
-    of the longest offset below the ground.
+    It has eight nodes in a wavelength of the strongest wave near the source, or fifteen for
+    the "elastic" `equation`, and reaches a quarter of the longest offset below the ground.
 
     Args:
         survey: Its wavelet is not used.
@@ -39,7 +40,7 @@ def choose_grid(
         weights: Data weights, through which the band is measured.
     """
     found = content(survey, observed, checked_bounds(bounds), weights)
-    spacing = rounded(found.speed / found.top / NODES)
+    spacing = rounded(found.speed / found.top / nodes_for(equation))
     stations = np.concatenate([each.coordinates for each in {survey.sources, *survey.receivers}])
     first, last = stations.min(axis=0) / spacing, stations.max(axis=0) / spacing
     first, last = np.floor(first) - _MARGIN, np.ceil(last) + _MARGIN
@@ -65,6 +66,9 @@ def stand_in_wavelet(
     found = content(survey, observed, None, weights)
     band = found.low / 2, min(1.2 * found.top, 0.4 / survey.dt)
     sections = signal.butter(6, band, "bandpass", fs=1 / survey.dt, output="sos")
+    # A gentle peak, which becomes the frequency at which speeds hold in ground that has a Q.
+    gentle = 0.75 * found.top / 6, min(0.75 * found.top * 6, 0.45 / survey.dt)
+    sections = np.r_[sections, signal.butter(1, gentle, "bandpass", fs=1 / survey.dt, output="sos")]
     pulse = signal.sosfilt(sections, np.eye(1, survey.shape[2])[0])
     return pulse / np.abs(pulse).max()
 

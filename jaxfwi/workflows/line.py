@@ -15,12 +15,12 @@ from ..grid import Grid
 from ..inversion import Result, invert
 from ..inversion.held_out import Choice
 from ..misfits import Misfit, Weight, least_squares, variable_projection
-from ..model import DENSITY, Model, plain
+from ..model import DENSITY, QUALITIES, Model, plain
 from ..survey import Points
 from ..wave import Solver
 from .field_shots import SOLVERS, FieldShots, Recording, Screening, ground_through
 from .quality import Quality
-from .starting_model import checked_bounds
+from .speeds import Speeds
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +49,11 @@ class PreparedLine:
     def invert(self, **options: Any) -> Result:
         """Call `invert` with these parts, in automatic stages. `options` add to or replace them.
 
-        A density stays as it is, unless `fixed` is given.
+        A density and a Q stay as they are, unless `fixed` is given.
         """
-        first, held = self.solver.parameters[0].name, isinstance(self.start, Mapping)
         own = {
-            "bounds": {first: self._shots.bounds},
-            "fixed": held_fixed(self.solver, self.start, None, density=held),
+            "bounds": self._shots.limits,
+            "fixed": held_fixed(self.solver, self.start, None, density=True),
             "misfit": self.misfit,
             "weights": self._shots.weights,
             "stages": "auto",
@@ -70,7 +69,7 @@ class PreparedLine:
 def prepare_line(
     gathers: Recording,
     *,
-    bounds: tuple[float, float],
+    bounds: Speeds,
     equation: str = "acoustic",
     surface: Points | None = None,
     start: Model | Literal["auto"] = "auto",
@@ -88,8 +87,9 @@ def prepare_line(
 
     Args:
         gathers: From `io.read_gathers`.
-        bounds: (lowest, highest) speed, m/s: for "sh", that of shear waves.
-        equation: "acoustic" or "sh".
+        bounds: (lowest, highest) speed, m/s: for "sh", that of shear waves, and for "elastic" the
+            lowest vs and the highest vp. Or a dict with a pair for each speed.
+        equation: "acoustic", "sh" or "elastic".
         surface: The ground, from `io.read_surface` with the gathers' datum. If neither this nor
             `grid` nor `free_surface` is given, forces and geophones are taken to stand on it.
         start: "auto" for `starting_model`, or a model on `grid`.
@@ -104,8 +104,7 @@ def prepare_line(
         solver: Further keywords of the solver, such as `{"order": 8}`.
         output: The run's folder. If it holds one, its grid and start are taken, not sought again.
     """
-    bounds, options = checked_bounds(bounds), dict(solver or {})
-    automatic = isinstance(start, str)
+    options, automatic = dict(solver or {}), isinstance(start, str)
     if start != "auto" if automatic else grid is None:
         raise ValueError("Expected start='auto', or a model as start= together with its grid=.")
     if not (surface is None or isinstance(surface, Points)):
@@ -123,16 +122,18 @@ def prepare_line(
         validation=validation,
         screening=quality,
         weights=tuple(weights),
+        trim=wavelet is None,
         output=output,
     )
     grid, survey = grid or line.grid(), line.survey(wavelet)
-    made = SOLVERS[equation](grid, survey, bounds[1], surface=surface, **options)
-    model = plain(line.start(made) if automatic else start, "start")
+    made = SOLVERS[equation](grid, survey, line.span[1], surface=surface, **options)
+    model = plain(line.model(made) if automatic else start, "start")
     if isinstance(model, Mapping):
         model = {name: kept(values, f"start's {name}") for name, values in model.items()}
     else:
         model = whole(made, kept(model, "start"))
-    made.check(model, "start")
+    with line.told():
+        made.check(model, "start")
     misfit = variable_projection() if wavelet is None else least_squares
     return PreparedLine(made, line.observed, model, line.quality, *line.held[1:], misfit, line)
 
@@ -140,7 +141,7 @@ def prepare_line(
 def invert_line(
     gathers: Recording,
     *,
-    bounds: tuple[float, float],
+    bounds: Speeds,
     equation: str = "acoustic",
     surface: Points | None = None,
     start: Model | Literal["auto"] = "auto",
@@ -192,7 +193,8 @@ def whole(solver: Solver, speed: np.ndarray) -> Model:
 
 
 def held_fixed(solver: Solver, start: Model, cells: np.ndarray | None, density: bool) -> Any:
-    """`fixed` for `invert`: these cells of every field, and if asked all of the density."""
-    if not (density and isinstance(start, Mapping) and DENSITY.name in start):
+    """`fixed` for `invert`: these cells of every field, all of a Q, and if asked of the density."""
+    held = QUALITIES | ({DENSITY.name} if density else set())
+    if not (isinstance(start, Mapping) and held & set(start)):
         return cells
-    return dict.fromkeys(start, cells) | {DENSITY.name: np.ones(solver.grid.shape, bool)}
+    return {name: np.ones(solver.grid.shape, bool) if name in held else cells for name in start}

@@ -1,9 +1,9 @@
 """Speeds and Q along a land line, from flat-layered ground fitted to its surface waves.
 
-Whole gathers are compared, so no mode has to be picked or even be the fundamental (Forbriger, 2003).
+Whole gathers are compared, so no mode is picked, and any may be the strongest (Forbriger, 2003).
 """
 
-from .search import Section, fit_section
+from .start import surface_wave_start
 from .traces import on_ground
 
-__all__ = ["Section", "fit_section", "on_ground"]
+__all__ = ["on_ground", "surface_wave_start"]

@@ -7,10 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+LEAST_RATIO = 1.5
+"""Of vp to vs."""
+
 _STEPS = 3
 _Q = (6.0, 200.0)
 _WIDTH = (0.12, 0.6)  # of a step, in the logarithm of depth
-_RATIO = (1.5, 3.0)  # of vp to vs: the least anywhere, and the most at the ground
+_RATIO = (LEAST_RATIO, 3.0)  # of vp to vs at the ground
 _STRIDE = 7.0  # The largest step, as a factor.
 
 
@@ -38,7 +41,7 @@ class Family:
         top = _between(self.top, unit[0])
         vs = _least(top * _STRIDE ** jnp.sum(passed * shear, axis=-1), self.fastest[0])
         vp = top * _between(_RATIO, unit[1]) * _STRIDE ** jnp.sum(passed * compression, axis=-1)
-        vp = 1 / _least(1 / _least(vp, self.fastest[1]), 1 / (0.95 * _RATIO[0] * vs))
+        vp = 1 / _least(1 / _least(vp, self.fastest[1]), 1 / (0.95 * LEAST_RATIO * vs))
         return vs, jnp.minimum(vp, self.fastest[1]), _between(_Q, unit[2])
 
 

@@ -123,7 +123,10 @@ def fit_section(
             fits[index] = refined(before.unit, local[index], _PULL)
         return [fits[index] for index in range(len(places))]
 
-    whole, local = around(ends.mean(), 1e3 * np.ptp(ends) + reach), [around(x, width) for x in places]
+    whole, local = (
+        around(ends.mean(), 1e3 * np.ptp(ends) + reach),
+        [around(x, width) for x in places],
+    )
     trials = qmc.Sobol(family.size, seed=0).random(_TRIALS)
     best = np.argsort([value(unit, *whole) for unit in trials])[:_REFINED]
     units = [refined(unit, whole, 0).unit for unit in trials[best]]
