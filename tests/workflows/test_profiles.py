@@ -14,15 +14,16 @@ OMEGA, K = np.array([190 - 3j]), np.linspace(0.05, 2.5, 50)
 
 
 def test_a_half_space_has_lambs_response():
-    loss = modulus(20.0, OMEGA, 30.0)
+    loss = np.asarray(modulus(20.0, OMEGA, 30.0))
     shear, bulk = 150.0**2 * loss, 400.0**2 * loss
     s2 = OMEGA**2 / shear
     p, s = np.sqrt(K**2 - OMEGA**2 / bulk), np.sqrt(K**2 - s2)
     rayleigh = shear * ((2 * K**2 - s2) ** 2 - 4 * K**2 * p * s)
     exact = {"zz": -s2 * p, "xx": -s2 * s, "zx": K * (2 * K**2 - s2 - 2 * p * s)}
-    thickness, ones = 0.2 * 1.2 ** np.arange(16), jnp.ones((16, 1))
+    thickness, ones = 0.2 * 1.2 ** np.arange(16), np.ones((16, 1))
     for axes, top in exact.items():
-        found = compliance(thickness, shear * ones, bulk * ones, OMEGA, K, axes)[0]
+        moduli = jnp.asarray(shear * ones), jnp.asarray(bulk * ones)
+        found = np.array(compliance(thickness, *moduli, OMEGA, K, axes)[0])
         # The sign of a cross term is taken up by the shot's filter.
         found *= np.sign((found[0] / top[0] * rayleigh[0]).real) if axes == "zx" else 1
         np.testing.assert_allclose(found, top / rayleigh, rtol=0.01)

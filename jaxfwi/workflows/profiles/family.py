@@ -37,10 +37,12 @@ class Family:
         place, width, shear, compression = unit[3:].reshape(4, _STEPS)
         # Each step has its own part of the range, which overlaps the next one's.
         at = _between(self.depths, (np.arange(_STEPS) + 2 * place) / (_STEPS + 1))
-        passed = jax.nn.sigmoid(jnp.log(depth[..., None] / at) / _between(_WIDTH, width))
+        beyond = jnp.log(depth.reshape(-1, 1) / at[None]) / _between(_WIDTH, width)[None]
+        rises = jnp.sum(jax.nn.sigmoid(beyond)[None] * jnp.stack([shear, compression])[:, None], -1)
+        rises = rises.reshape(2, *depth.shape)
         top = _between(self.top, unit[0])
-        vs = _least(top * _STRIDE ** jnp.sum(passed * shear, axis=-1), self.fastest[0])
-        vp = top * _between(_RATIO, unit[1]) * _STRIDE ** jnp.sum(passed * compression, axis=-1)
+        vs = _least(top * _STRIDE ** rises[0], self.fastest[0])
+        vp = top * _between(_RATIO, unit[1]) * _STRIDE ** rises[1]
         vp = 1 / _least(1 / _least(vp, self.fastest[1]), 1 / (0.95 * LEAST_RATIO * vs))
         return vs, jnp.minimum(vp, self.fastest[1]), _between(_Q, unit[2])
 

@@ -12,7 +12,7 @@ from .family import Family
 from .response import compliance, modulus
 from .traces import Traces
 
-_LAYERS = 20
+_LAYERS = 18
 _IMAGES = 6  # The wavenumbers repeat the source at this many times the longest offset.
 _MOST_WAVENUMBERS = 400
 _DISTANCES = 256
@@ -47,7 +47,7 @@ def misfit_of(
     def misfit(unit: Array, of_traces: Array, of_picks: Array) -> Array:
         vs, vp, q = family(unit, bottoms - thickness / 2)
         omega = jnp.asarray(traces.omega)
-        loss = modulus(q, omega, reference)
+        loss = modulus(q, omega, reference)[None]
         moduli = vs[:, None] ** 2 * loss, None if shear_only else vp[:, None] ** 2 * loss
         response = compliance(thickness, *moduli, omega, jnp.asarray(k), traces.axes)
         modelled = (family.top[0] ** 2 * response @ to_distance).T[nearest]
@@ -82,6 +82,6 @@ def _correlation(modelled: Array, recorded: np.ndarray, weights: Array) -> Array
 def _first_arrivals(thickness: np.ndarray, speed: Array, distances: np.ndarray) -> Array:
     """The earliest of the head waves along the tops of layers whose speed never falls."""
     slowness = 1 / speed
-    vertical = jnp.sqrt(jnp.maximum(slowness**2 - slowness[:, None] ** 2, 1e-14))
+    vertical = jnp.sqrt(jnp.maximum(slowness[None] ** 2 - slowness[:, None] ** 2, 1e-14))
     intercepts = 2 * jnp.tril(vertical, -1) @ thickness
-    return jnp.min(distances[:, None] * slowness + intercepts, axis=1)
+    return jnp.min(distances[:, None] * slowness[None] + intercepts[None], axis=1)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-_ABSORBING = (1 - 1j) * 2.5 ** np.arange(4)  # in thicknesses of the last layer
+_ABSORBING = (1 - 2j) * 2.5 ** np.arange(-3, 3)  # in thicknesses of the last layer
 
 
 def modulus(q: Array, omega: Array, reference: float) -> Array:
@@ -37,6 +37,7 @@ def compliance(
     layers = np.r_[np.arange(len(thickness)), np.full(len(_ABSORBING), -1)][::-1]
     sizes = jnp.asarray(np.r_[thickness, thickness[-1] * _ABSORBING][::-1], shear.dtype)
     inertia, rest = omega[:, None] ** 2, jnp.zeros((len(omega), len(k)), shear.dtype)
+    k = k[None]
     if bulk is None:
 
         def across(below: Array, layer: tuple[Array, Array]) -> tuple[Array, None]:
