@@ -29,6 +29,7 @@ _FEWEST_STEPS = 3  # in band or in offset, before the last stages
 _SMOOTHING, _SHARPER = (0.12, 0.45), (0.13, 0.28)
 _FEWEST_TRACES = 24  # of a shot, within the offsets of a stage
 _FLAT = 0.005
+_CORRELATION = 0.7  # of steps in vp and vs. Ground roll alone would leave vp nearly as it starts.
 
 
 def nodes_for(equation: str) -> int:
@@ -57,6 +58,7 @@ def stages(
     count = math.ceil(math.log(top / first, _RATIO) - 1e-9) + 1
     base = max(finest, rounded(found.speed / top / nodes))
     guided = not solver._equation.vanishes  # A free surface then carries waves of its own.
+    elastic = solver.equation == "elastic"
 
     def stage(high: float, reach: float, smoothing: tuple[float, float]) -> Stage:
         wavelength = found.speed / high
@@ -67,6 +69,7 @@ def stages(
             and carried(solver, spacing, slowest) >= high
         ]
         plain = Stage(band=(low, high), spacing=max(fitting, default=None), tolerance=_FLAT)
+        plain = replace(plain, correlation=_CORRELATION) if elastic else plain
         if not guided:
             return replace(plain, depth_scaling=True, along_layers=rounded(2 * found.speed / top))
         vertical, horizontal = (rounded(share * wavelength * _NODES / nodes) for share in smoothing)
@@ -83,7 +86,8 @@ def stages(
     own = replace(last, spacing=last.spacing and finest, tolerance=...)
     if not recorded:
         own = replace(own, band=(low, None), spacing=None, offsets=None)
-    return [*plan, last, own]
+    twice = elastic and recorded and own.spacing == last.spacing
+    return [*plan, own] if twice else [*plan, last, own]
 
 
 def reach_of(survey: Survey) -> float:

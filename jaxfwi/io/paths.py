@@ -45,7 +45,7 @@ def head(path: Path, size: int = 4096) -> bytes:
 
 
 def expand(
-    paths: PathLike | Iterable[PathLike], within: Callable[[Path], list[Path]]
+    paths: PathLike | Iterable[PathLike], within: Callable[[Path], list[Path]] | None = None
 ) -> list[Path]:
     """The files named by paths, folders or glob patterns, each once; shot2 comes before shot10.
 
@@ -56,7 +56,7 @@ def expand(
     for entry in [paths] if isinstance(paths, str | os.PathLike) else paths:
         pattern = Path(entry).expanduser()
         matches = [] if pattern.exists() else glob.glob(str(pattern), recursive=True)  # noqa: PTH207
-        matches = [*map(str, within(pattern))] if pattern.is_dir() else matches
+        matches = [*map(str, within(pattern))] if within and pattern.is_dir() else matches
         matches.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
         for name in matches or [str(pattern)]:
             path = existing(name)

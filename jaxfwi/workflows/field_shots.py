@@ -16,6 +16,7 @@ from ..inversion.checkpoint import Checkpoint
 from ..inversion.coherence import content
 from ..inversion.folder import recalled
 from ..inversion.held_out import Choice, Split, only, split
+from ..inversion.stochastic import Batches, mini_batches
 from ..misfits import Weight
 from ..model import Model, first_field
 from ..surface import depth_at
@@ -31,6 +32,8 @@ from .trimming import Trimmed, active_samples
 
 SOLVERS: dict[str, type[Solver]] = {"acoustic": Acoustic, "sh": SH, "elastic": Elastic}
 """By the name of their equation."""
+
+_BATCH, _GROWTH, _BATCHED_ITERATIONS = 6, 0.05, 48
 
 Screening: TypeAlias = Literal["act", "list", "off"] | Mapping[str, Any]
 
@@ -126,7 +129,22 @@ class FieldShots:
     @cached_property
     def held(self) -> Split:
         """The fitted, blind and validation shots."""
-        return split(self.geometry, self.blind, self.validation)
+        # Modelling validation shots at every iteration would cost half as much as the batch.
+        unasked = self.batches and isinstance(self.validation, str) and self.validation == "auto"
+        return split(self.geometry, self.blind, None if unasked else self.validation)
+
+    @property
+    def batches(self) -> Batches | None:
+        """A few shots for each iteration, if they are elastic, and so dear, and there are many."""
+        many = self.equation == "elastic" and len(self.geometry) > 3 * _BATCH
+        return mini_batches(_BATCH, growth=_GROWTH) if many else None
+
+    def effort(self, given: Mapping[str, object]) -> dict[str, Batches | int]:
+        """The keywords of `invert` that fit those batches, unless `given` has its own."""
+        if not self.batches or {"batches", "optimizer"} & set(given):
+            return {}
+        limited = {"iterations", "evaluations"} & set(given) or given.get("stages", "auto") != "auto"
+        return {"batches": self.batches} | ({} if limited else {"iterations": _BATCHED_ITERATIONS})
 
     @cached_property
     def quality(self) -> Quality | None:

@@ -13,7 +13,7 @@ from ..surface import depth_at
 from ..survey import Points, Survey
 from .starting_model import checked_bounds
 
-_MARGIN = 8  # cells, beyond the last stations
+_MARGIN, _ELASTIC_MARGIN = 8, 4  # cells, beyond the last stations
 _DEPTH = 0.25  # of the longest offset, below the ground
 _MOST_CELLS = 10**9
 
@@ -43,7 +43,8 @@ def choose_grid(
     spacing = rounded(found.speed / found.top / nodes_for(equation))
     stations = np.concatenate([each.coordinates for each in {survey.sources, *survey.receivers}])
     first, last = stations.min(axis=0) / spacing, stations.max(axis=0) / spacing
-    first, last = np.floor(first) - _MARGIN, np.ceil(last) + _MARGIN
+    margin = _ELASTIC_MARGIN if equation == "elastic" else _MARGIN
+    first, last = np.floor(first) - margin, np.ceil(last) + margin
     ground = np.array([min(stations[:, 0].min(), 0)])
     if surface is not None:
         _refuse_size(spacing, last - first)

@@ -60,6 +60,7 @@ class PreparedLine:
             "blind": self.blind,
             "validation": self.validation,
             "output": self._shots.output,
+            **self._shots.effort(options),
         }
         options["choices"] = self._shots.choices | dict(options.get("choices") or {})
         with self._shots.told():

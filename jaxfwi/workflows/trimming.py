@@ -12,7 +12,7 @@ from ..wave import records
 from .quality.findings import Shots
 
 _SHOTS = 8
-_TAIL = 0.02  # of the energy, at either end
+_TAIL = 0.05  # of the energy, at either end
 _WORTH = 0.8  # of the record, at most
 
 
