@@ -143,7 +143,7 @@ class FieldShots:
         """The keywords of `invert` that fit those batches, unless `given` has its own."""
         if not self.batches or {"batches", "optimizer"} & set(given):
             return {}
-        limited = {"iterations", "evaluations"} & set(given) or given.get("stages", "auto") != "auto"
+        limited = {"iterations", "evaluations", "stages"} & set(given)
         return {"batches": self.batches} | ({} if limited else {"iterations": _BATCHED_ITERATIONS})
 
     @cached_property
