@@ -55,7 +55,7 @@ class FieldShots:
     """The steps of `prepare_line`, which describes the arguments. Each is taken when first needed.
 
     Attributes:
-        trim: Cut the records to their waves, which a wavelet that is given would not allow.
+        trim: Cut elastic records to their waves, which a wavelet that is given would not allow.
         correct: Applied to the shots after quality control.
         choices: What has been chosen so far, for the run to store. A stored run's choices are taken
             again, since another processor's search could end elsewhere.
@@ -214,7 +214,7 @@ class FieldShots:
     def _samples(self) -> tuple[int, int]:
         """The first sample that is used, and how many are. A stored run keeps its own."""
         whole = 0, self.geometry.shape[2]
-        if not self.trim:
+        if not (self.trim and self.equation == "elastic"):
             return whole
         if self._recalled:
             first, count = self._recalled.get("samples", whole)
