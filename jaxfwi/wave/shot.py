@@ -46,7 +46,7 @@ class Simulation:
         return self.linearised(model)(change)
 
     def linearised(self, model: Model) -> Callable[[Model], jax.Array]:
-        """`born` at one model. Its calls and its `jax.linear_transpose` share one stored wavefield."""
+        """`born` at one model. Its calls and its `jax.linear_transpose` share one wavefield."""
         solver, model = self._solver, jax.tree.map(jnp.asarray, plain(model))
         propagator = solver._prepare(model)[0]
         simulate = self if propagator.scatters else replace(self, _solver=solver._on_scan)

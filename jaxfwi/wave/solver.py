@@ -40,7 +40,7 @@ from jaxfwi.wavelets import highest_frequency
 
 _SAFETY = 0.95  # of the longest stable step
 _FOR_CUT_CELLS = 0.95  # of that again, which leaves whole cells some mass to lend
-_BAND_RATIO = 30  # Three relaxation mechanisms hold Q constant over so wide a band.
+_BAND_RATIO = 16  # Three relaxation mechanisms hold Q within 2 % over so wide a band.
 
 
 class Solver(Setup):

@@ -16,7 +16,7 @@ Function = Callable[..., Sequence[jax.Array]]
 
 
 class _Forms(NamedTuple):
-    """The function with its results' types, and the same without the last result, if that is spare."""
+    """The function, its results' types, and the function without a last result that is spare."""
 
     whole: Function
     types: tuple[ShapedArray, ...]

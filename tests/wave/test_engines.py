@@ -36,17 +36,6 @@ CASES = {
     "wide": Case((5, 4111), 2, (4.0, 5.0), absorbing_cells=4, duration=0.2),
     "tall": Case((701, 3), 6, absorbing_cells=17, duration=0.3),
     "density": Case((33, 47), 4, (11.0, 8.0), free_surface=True, density=True, checkpoints=True),
-    "lossy": Case((9, 21), 4, free_surface=True, absorbing_cells=5, duration=0.2, lossy=True),
-    "lossy-shear": Case(
-        (9, 21),
-        4,
-        density=True,
-        absorbing_cells=5,
-        duration=0.2,
-        ground=True,
-        lossy=True,
-        shear=True,
-    ),
     "3d": Case((11, 13, 19), 4, (10.0, 12.0, 11.0), True, absorbing_cells=5, duration=0.25),
     "3d-density": Case((7, 5, 9), 2, 5.0, density=True, absorbing_cells=4, duration=0.15),
     "3d-ground": Case(
@@ -55,10 +44,14 @@ CASES = {
 }
 
 
+LOSSY = Case((9, 21), 4, absorbing_cells=5, duration=0.2, lossy=True)
+SHEAR = LOSSY._replace(density=True, shear=True)
 SLOW_CASES = {
+    "lossy": LOSSY._replace(free_surface=True),
+    "lossy-shear": SHEAR._replace(ground=True),
     "3d-lossy": CASES["3d-ground"]._replace(lossy=True, order=6, checkpoints=True),
-    "flat-shear": CASES["lossy-shear"]._replace(ground=False, free_surface=True, order=8),
-    "deep-shear": CASES["lossy-shear"]._replace(shape=(301, 70), ground=False, checkpoints=True),
+    "flat-shear": SHEAR._replace(free_surface=True, order=8),
+    "deep-shear": SHEAR._replace(shape=(301, 70), checkpoints=True),
 }
 
 
@@ -129,7 +122,7 @@ def _born(simulate, traces, shot, model, change):
 @pytest.mark.parametrize(
     "name",
     [
-        name if name.startswith("lossy") else pytest.param(name, marks=pytest.mark.slow)
+        name if name == "lossy-shear" else pytest.param(name, marks=pytest.mark.slow)
         for name in CASES | SLOW_CASES
     ],
 )
