@@ -19,7 +19,7 @@ constexpr int layer(bool stress, int j, int k) { return kLayer + 4 * stress + 2 
 
 constexpr int kConstants = 4;  // of the stiffness: c33, c13, c11, c55
 constexpr int kSnapshot = 5;   // fields: the strains zz, xx and zx, then the momenta
-constexpr int kProfiles = 5;   // for each axis: decay and gain on nodes, then ahead; the sponge
+constexpr int kProfiles = 5;   // for each axis: decay and gain on nodes, then ahead; the leak
 constexpr int kTaps = 8;
 
 // `Probes` of probes.py. The components are the pressure, x and z.

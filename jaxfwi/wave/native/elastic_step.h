@@ -64,9 +64,12 @@ class Step {
     T* state;
     const T *wide, *profiles[2];
     Index longest;
-    bool adjoint, cut, in_layer[2];
+    bool adjoint, cut, deep, in_layer[2];
     T taps[2][kHalf];
     const T* exact[2];
+
+    // The layers at the sides damp the derivatives along z too: see `Mesh._leak`.
+    void enter(bool side) { in_layer[kX] = side, in_layer[kZ] = side || deep; }
 
     // The derivative along J of the motion along K, or of the stress that pulls along K, from
     // `at(d)`, the field d nodes further.
@@ -93,7 +96,8 @@ class Step {
     Vector remember(Index x, Vector value) const {
       T* const memory = state + layer(Stress, J, K) * cells + x;
       constexpr int decay = (J == K) == Stress ? 2 : 0;
-      const Vector next = profile<J>(decay, x) * load(memory) + profile<J>(decay + 1, x) * value;
+      Vector next = profile<J>(decay, x) * load(memory) + profile<J>(decay + 1, x) * value;
+      if constexpr (J == kZ) next -= profile<kX>(4, x) * (value + next);
       return store(memory, next), next;
     }
 
@@ -131,7 +135,7 @@ class Step {
   Row row_at(Index number) const {
     Row row = {columns_, cells_, number, shot_.state + number * columns_, shot_.wide + number * columns_,
                {shot_.profile(kZ, 0), shot_.profile(kX, 0)}, std::max(shot_.rows, columns_),
-               adjoint_, bool(cut_[number]), {in_layer(kZ, number), false}, {}, {}};
+               adjoint_, bool(cut_[number]), in_layer(kZ, number), {}, {}, {}};
     repeat<2>([&](auto axis) {
       const T* taps = shot_.taps + axis * 2 * Order;
       repeat<kHalf>([&](auto i) { row.taps[axis][i] = taps[kHalf + i]; });
@@ -160,7 +164,7 @@ class Step {
     const T* const driven = pressure.driven[number] ? pressure.strain + offset : nullptr;
     T* const sensed = pressure.sensed[number] ? pressure.stress + offset : nullptr;
     for (Index x = first; x < end; x += kLanes) {
-      row.in_layer[kX] = x < near || x >= far;
+      row.enter(x < near || x >= far);
       const auto down = [&](const T* u) { return [=](int d) { return load(u + x + d * columns); }; };
       const auto across = [&](const T* u) { return [=](int d) { return load(u + x + d); }; };
       Tensor e = {row.template derivative<Edge, false, kZ, kZ>(x, down(uz)),
@@ -190,7 +194,6 @@ class Step {
     }
   }
 
-  // The state holds the momentum already damped, so that a source can be added before the step.
   template <bool Edge>
   JAXFWI_LOOP void update(Index number, Index first, Index end) {
     Row row = row_at(number);
@@ -199,7 +202,7 @@ class Step {
     const T *zz[kRing], *zx[kRing], *const xx = stress(1, number);
     repeat<kRing>([&](auto i) { zz[i] = stress(0, number + i - kHalf), zx[i] = stress(2, number + i - kHalf); });
     for (Index x = first; x < end; x += kLanes) {
-      row.in_layer[kX] = x < near || x >= far;
+      row.enter(x < near || x >= far);
       const auto down = [&](const T* const* s) { return [=](int d) { return load(s[kHalf + d] + x); }; };
       const auto across = [&](const T* s) { return [=](int d) { return load(s + x + d); }; };
       const Vector forces[] = {row.template derivative<Edge, true, kZ, kZ>(x, down(zz)) +
@@ -209,13 +212,8 @@ class Step {
       Vector u[2];
       repeat<2>([&](auto k) {
         T *const motion = row.state + k * cells + x, *const momentum = motion + kMomentum * cells;
-        const Vector p = load(momentum) + forces[k], gained = load(buoyancy + k * cells + x) * p;
-        if constexpr (Edge) {
-          const Vector keep = row.template profile<kZ>(4, x) * row.template profile<kX>(4, x);
-          store(momentum, keep * p), store(motion, u[k] = keep * load(motion) + gained);
-        } else {
-          store(momentum, p), store(motion, load(motion) + gained);
-        }
+        const Vector p = load(momentum) + forces[k];
+        store(momentum, p), store(motion, u[k] = load(motion) + load(buoyancy + k * cells + x) * p);
       });
       if (Edge && row.adjoint)
         row.template filter<false, kZ>(x, u[0], u[1]), row.template filter<false, kX>(x, u[0], u[1]);

@@ -11,6 +11,9 @@ from jaxfwi.wave.layout import Layout
 from jaxfwi.wave.staggered.ground import Ground
 from jaxfwi.wave.stencils import stencil
 
+_ACROSS = 0.1  # of the damping along the layer, at its far side
+_GUIDING = 1.5  # The least contrast down a side that counts as a waveguide.
+
 
 class Mesh:
     """Derivatives on the grid and its margins. Axis 0 is z, and the last is x.
@@ -32,9 +35,11 @@ class Mesh:
         step: float,
         memories: Sequence[jax.Array] = (),
         ground: Ground | None = None,
+        guided: jax.Array | bool = False,
     ) -> None:
         self.step, self.spacing, self.shape = step, spacing, layout.shape
         self._layout, self._ground, self._old = layout, ground, iter(memories)
+        self._guided = guided
         self._memories: list[jax.Array] = []
 
     def zeros(self) -> jax.Array:
@@ -82,8 +87,24 @@ class Mesh:
     def _absorbed(self, change: jax.Array, axis: int, ahead: bool) -> jax.Array:
         along = self._layout.axes[axis]
         decay, gain = (self._along(x, axis) for x in (along.inner if ahead else along.outer))
-        self._memories.append(decay * next(self._old, 0) + gain * change)
-        return change + self._memories[-1]
+        memory = decay * next(self._old, 0) + gain * change
+        for side in range(1, len(self.shape)):
+            if side != axis:
+                memory -= self._leak(side) * (change + memory)
+        self._memories.append(memory)
+        return change + memory
+
+    def _leak(self, axis: int) -> jax.Array:
+        """The share of a derivative along any other axis that this one's layer takes in a step.
+
+        A perfectly matched layer amplifies a guided wave whose energy runs against its phase, as
+        soft ground on rock has. A little damping across the layer outweighs that: the multiaxial
+        PML of Meza-Fajardo and Papageorgiou (2008). It echoes at grazing incidence, so it acts
+        only where there may be a waveguide.
+        """
+        damping = self._damping(axis)
+        share = self._along(-np.expm1(-_ACROSS * damping**2 / damping.max()), axis)
+        return jnp.where(self._guided, share, 0)
 
     def _damping(self, axis: int) -> np.ndarray:
         """That of the absorbing layer at each node of an axis, for one step."""
@@ -112,6 +133,14 @@ class Mesh:
             index = lax.broadcasted_iota(np.int32, self.shape, axis)
             inside &= (index >= halo) & (index < size - halo)
         return inside
+
+
+def guides(properties: Sequence[jax.Array]) -> jax.Array:
+    """Whether any of these fields changes enough down a side of the mesh to guide waves."""
+    stacked = jnp.stack(properties)
+    contrast = stacked.max(axis=1) > _GUIDING * stacked.min(axis=1)
+    sides = [jnp.take(contrast, np.array([0, -1]), axis) for axis in range(1, contrast.ndim)]
+    return jnp.stack([side.any() for side in sides]).any()
 
 
 def sharpening(order: int) -> np.ndarray:

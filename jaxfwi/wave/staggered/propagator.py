@@ -19,7 +19,7 @@ from jaxfwi.wave.sampling import Sampling
 from jaxfwi.wave.staggered import probes
 from jaxfwi.wave.staggered.equation import Equation
 from jaxfwi.wave.staggered.geometry import StaggeredGeometry
-from jaxfwi.wave.staggered.mesh import Mesh
+from jaxfwi.wave.staggered.mesh import Mesh, guides
 from jaxfwi.wave.staggered.scan import Scene, Scheme
 
 Model = Mapping[str, jax.Array]
@@ -110,12 +110,15 @@ class StaggeredPropagator:
         }
         ground = jax.tree.map(lambda x: jnp.asarray(x, layout.dtype), placement.cut)
         mesh = Mesh(layout, scheme.spacing, scheme.step, ground=ground)
-        support = self.equation._support(mesh, lax.stop_gradient(model))
+        still = lax.stop_gradient(model)
+        support, (slow, fast) = self.equation._support(mesh, still), self.equation.speeds(still)
+        guided = guides([slow, fast, slow / fast, still.get("density", fast)])
         sources, receivers = (
             probes.place(stations, self._starts, support, layout.dtype)
             for stations in (placement.source, placement.receivers)
         )
-        return Scene(scheme, self.equation.coefficients(mesh, model), sources, receivers), model
+        medium = self.equation.coefficients(mesh, model)
+        return Scene(scheme, medium, sources, receivers, guided), model
 
     def _prepare(
         self,

@@ -37,12 +37,13 @@ class Scheme(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Scene:
-    """What stays the same throughout one shot."""
+    """What stays the same throughout one shot. For `guided`, see `Mesh._leak`."""
 
     scheme: Scheme = field(metadata={"static": True})
     medium: Any
     sources: Probes
     receivers: Probes
+    guided: jax.Array
 
 
 class State(NamedTuple):
@@ -55,7 +56,7 @@ class State(NamedTuple):
 def at_rest(scene: Scene) -> State:
     """The state before the shot."""
     scheme, silence = scene.scheme, jnp.zeros(len(scene.sources.corner), scene.scheme.layout.dtype)
-    state = State(scheme.equation.at_rest(_mesh(scheme, []), scene.medium), [])
+    state = State(scheme.equation.at_rest(_mesh(scene, []), scene.medium), [])
     after = jax.eval_shape(lambda: _step(scene, scene.medium, state, silence)[0])
     return state._replace(memories=[jnp.zeros(x.shape, x.dtype) for x in after.memories])
 
@@ -81,7 +82,7 @@ def illuminate(scene: Scene, state: State, drive: Drive) -> jax.Array:
         changes = jax.tree.map(jnp.subtract, after.waves[0], before.waves[0])
         return (after, sum((x**2 for x in jax.tree.leaves(changes)), carry[1])), None
 
-    return lax.scan(block, (state, _mesh(scene.scheme, []).zeros()), drive.amplitudes)[0][1]
+    return lax.scan(block, (state, _mesh(scene, []).zeros()), drive.amplitudes)[0][1]
 
 
 def _block(scene: Scene, state: State, amplitudes: jax.Array) -> tuple[State, jax.Array]:
@@ -105,7 +106,7 @@ def _run(scene: Scene, medium: Any, state: State, amplitudes: jax.Array) -> tupl
 def _step(
     scene: Scene, medium: Any, state: State, amplitudes: jax.Array
 ) -> tuple[State, jax.Array]:
-    scheme, mesh = scene.scheme, _mesh(scene.scheme, state.memories)
+    scheme, mesh = scene.scheme, _mesh(scene, state.memories)
     names, shape = scheme.names, scheme.layout.shape
     sources = dict.fromkeys(names, mesh.zeros())
     for index in scheme.driven:
@@ -120,8 +121,9 @@ def _step(
     return State(waves, mesh._memories), traces
 
 
-def _mesh(scheme: Scheme, memories: list[jax.Array]) -> Mesh:
-    return Mesh(scheme.layout, scheme.spacing, scheme.step, memories)
+def _mesh(scene: Scene, memories: list[jax.Array]) -> Mesh:
+    scheme = scene.scheme
+    return Mesh(scheme.layout, scheme.spacing, scheme.step, memories, guided=scene.guided)
 
 
 def _nodes(probes: Probes, component: int, shape: tuple[int, ...]) -> tuple[jax.Array, jax.Array]:

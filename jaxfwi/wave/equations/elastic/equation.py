@@ -86,12 +86,11 @@ class Elasticity(Equation[Medium, State]):
         strains += [slopes[j][k] + slopes[k][j] for j, k in pairs(ndim)]
         stresses, memories = self._stresses(mesh, medium, strains, state.memories)
 
-        keep = reduce(jnp.multiply, (mesh._along(f, a) for a, f in enumerate(media.sponge(mesh))))
         motion, momentum = [], []
         for k in axes:
             force = sum(derivative(stresses[_voigt(j, k, ndim)], j, k, True) for j in axes)
-            momentum.append(keep * state.momentum[k] + force + sources[names[k]])
-            motion.append(keep * state.motion[k] + medium.buoyancy[k] * momentum[k])
+            momentum.append(state.momentum[k] + force + sources[names[k]])
+            motion.append(state.motion[k] + medium.buoyancy[k] * momentum[k])
         sensed = {
             "p": -reduce(jnp.add, stresses[:ndim]),
             **dict(zip(names, state.motion, strict=True)),

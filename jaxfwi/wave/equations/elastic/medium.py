@@ -20,9 +20,7 @@ from jaxfwi.wave.staggered.probes import OTHER, PREFERRED, Support
 
 DENSITY_UNIT = 1000.0  # kg/m³
 
-_SPONGE = 0.05  # of the layer's damping, at its far side
-_SPONGE_POWER = 2.0
-_ELLIPTIC_BY = 0.05  # of that damping
+_ELLIPTIC_BY = 0.05  # of the layer's damping at its far side
 _LEAST_SHARE = 0.3  # of a cell that is ground, for a point to sense its node
 
 Model = Mapping[str, jax.Array]
@@ -86,16 +84,6 @@ def medium(mesh: Mesh, model: Model, losses: Losses | None) -> Medium:
         stiffness *= jnp.concatenate([*normal, mesh._factor("shear")])[None]
     inside = mesh._inside[None]
     return Medium(jnp.where(inside[None], stiffness, 0), jnp.where(inside, buoyancy, 0), wide)
-
-
-def sponge(mesh: Mesh) -> list[np.ndarray]:
-    """What is kept of the motion in one step, as a factor along each axis.
-
-    The layer amplifies a guided wave whose energy runs against its phase, as a soft layer under a
-    free surface has. A little plain friction, deep in the layer, outweighs that.
-    """
-    dampings = [mesh._damping(axis) for axis in range(len(mesh.shape))]
-    return [np.exp(-_SPONGE * d.max() * (d / d.max()) ** _SPONGE_POWER) for d in dampings]
 
 
 def support(mesh: Mesh, model: Model, axes: list[int | None]) -> Support:

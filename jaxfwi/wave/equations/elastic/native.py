@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxfwi.shots import cores
 from jaxfwi.wave.equations.elastic.equation import Elasticity
-from jaxfwi.wave.equations.elastic.medium import Medium, sponge
+from jaxfwi.wave.equations.elastic.medium import Medium
 from jaxfwi.wave.loop import Drive
 from jaxfwi.wave.native import library
 from jaxfwi.wave.staggered.mesh import Mesh, sharpening
@@ -76,10 +76,8 @@ def _retreat(saved: _Saved, cotangents: tuple[jax.Array, jax.Array]) -> tuple[ob
     images *= traces.shape[1]
     shape, dtype = scene.medium.stiffness.shape, images.dtype
     signs = np.array([-1, 1, 1][: shape[0]], dtype).reshape(-1, 1, 1, 1)
-    # Both momenta were read after the sponge had damped them.
-    kept = np.outer(*_sponge(scene.scheme)).astype(dtype)[None]
-    medium = Medium(signs * images[2:].reshape(shape), images[:2] / kept**2, None)  # type: ignore[arg-type]
-    return Scene(scene.scheme, medium, None, None), state, Drive(amplitudes, None)  # type: ignore[arg-type]
+    medium = Medium(signs * images[2:].reshape(shape), images[:2], None)  # type: ignore[arg-type]
+    return Scene(scene.scheme, medium, None, None, None), state, Drive(amplitudes, None)  # type: ignore[arg-type]
 
 
 _advance.defvjp(_advance_and_store, _retreat, optimize_remat=True)
@@ -88,10 +86,6 @@ _advance.defvjp(_advance_and_store, _retreat, optimize_remat=True)
 def _mechanisms(scheme: Scheme) -> np.ndarray:
     assert isinstance(scheme.equation, Elasticity)
     return scheme.equation.mechanisms(scheme.step)
-
-
-def _sponge(scheme: Scheme) -> list[np.ndarray]:
-    return sponge(Mesh(scheme.layout, scheme.spacing, scheme.step))
 
 
 def _call(
@@ -109,9 +103,10 @@ def _call(
     taps = stencil(layout.order, variable_density=True).taps
     stencils = [np.r_[taps / step, 1 / step, sharpening(layout.order)] for step in scheme.spacing]
     profiles = [
-        np.pad([*axis.outer, *axis.inner, kept], [(0, 0), (0, max(layout.shape) - axis.size)])
-        for axis, kept in zip(layout.axes, _sponge(scheme), strict=True)
+        np.pad([*axis.outer, *axis.inner], [(0, 1), (0, max(layout.shape) - axis.size)])
+        for axis in layout.axes
     ]
+    leak = Mesh(layout, scheme.spacing, scheme.step, guided=scene.guided)._leak(1)[0]
     kernel = jax.ffi.ffi_call(
         library.target(layout.dtype == np.float64, "elastic"),
         [jax.ShapeDtypeStruct(shape, layout.dtype) for shape in shapes],
@@ -120,7 +115,9 @@ def _call(
     )
     state, traces, made = kernel(
         state,
-        *(np.array(x, layout.dtype) for x in (stencils, profiles, _mechanisms(scheme))),
+        np.array(stencils, layout.dtype),
+        jnp.asarray(np.array(profiles, layout.dtype)).at[1, -1, : len(leak)].set(leak),
+        _mechanisms(scheme).astype(layout.dtype),
         *scene.medium,
         drive.boxes,
         drive.amplitudes,

@@ -3,7 +3,11 @@
 Each takes speeds as functions of the angular frequency, so that they may be complex.
 """
 
+from types import SimpleNamespace
+
+import jax
 import numpy as np
+import pytest
 from scipy.special import hankel2
 
 
@@ -68,3 +72,17 @@ def lamb(omega, offsets, vp, vs, density):
     down = np.cos(phase) @ (-shear * a * taper)
     along = np.sin(phase) @ (k * (2 * k**2 - shear - 2 * a * b) * taper)
     return 1j * omega * step / (np.pi * density * vs**2) * np.array([down, along])
+
+
+@pytest.fixture(scope="session")
+def exact():
+    return SimpleNamespace(traces=traces, constant_q=constant_q, full_space=full_space, lamb=lamb)
+
+
+@pytest.fixture(scope="session")
+def filled():
+    """A model from numbers, or from arrays that broadcast to the grid."""
+    return lambda grid, **values: {
+        name: np.array(np.broadcast_to(value, grid.shape), jax.numpy.result_type(float))
+        for name, value in values.items()
+    }
