@@ -7,10 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import as_array, kept
-from .model import PARAMETERS
+from .model import PARAMETERS, VELOCITY, VP
 
 LOGGED = ("velocity", "vs", "density")
 """The parameters that a well can hold."""
+
+
+def log_of(parameter: str) -> str:
+    """The name of the log that measures a parameter: an elastic model's vp is the "velocity"."""
+    return VELOCITY.name if parameter == VP.name else parameter
 
 
 class Log(NamedTuple):
@@ -87,10 +92,14 @@ class Well:
         )
 
     def log(self, parameter: str) -> Log:
-        """The samples of "velocity", "vs" or "density"."""
-        if parameter not in (logs := self.logs):
-            raise ValueError(f"{self._label} has no {parameter} log, only {', '.join(logs)}.")
-        return logs[parameter]
+        """The samples of "velocity" (or "vp"), "vs" or "density"."""
+        if not self.has(parameter):
+            raise ValueError(f"{self._label} has no {parameter} log, only {', '.join(self.logs)}.")
+        return self.logs[log_of(parameter)]
+
+    def has(self, parameter: str) -> bool:
+        """Whether it has a log of that parameter."""
+        return log_of(parameter) in self.logs
 
     @property
     def _label(self) -> str:

@@ -1,6 +1,6 @@
 """Models and recorded lines to try things on, and what a synthetic experiment needs around them."""
 
-from .benchmarks import marmousi, marmousi2, marmousi2_target, salt
+from .benchmarks import marmousi, marmousi2, marmousi2_elastic, marmousi2_target, salt
 from .fontaines import fontaines
 from .generated import faulted, gas_field
 from .lines import RecordedLine, clemson
@@ -17,6 +17,7 @@ __all__ = [
     "log_well",
     "marmousi",
     "marmousi2",
+    "marmousi2_elastic",
     "marmousi2_target",
     "rms_error",
     "salt",

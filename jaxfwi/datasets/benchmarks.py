@@ -18,6 +18,15 @@ _MARMOUSI2 = {
         "59520b14a6e3415709724e6c9e580812e87fa8b2d6f30964f306ee3067a97e81",
     ),
 }
+_DENISE = "daniel-koehn/DENISE-Benchmark/931131e8dc53649320a5620befe751ad32d2f7bd/Marmousi-II/start"
+_ELASTIC = {
+    name: File(f"marmousi_II_marine.{suffix}", f"{_DENISE}/marmousi_II_marine.{suffix}", sha256)
+    for name, suffix, sha256 in [
+        ("vp", "vp", "2123cb08fe6cf81438a7b426a62b35ccc9d0699555ea99f8e1bda3400fc5831b"),
+        ("vs", "vs", "7c53d475a6265bd171f7a70bb915b3cad3bc5ad0d997d9abd233ea144c74e2e3"),
+        ("density", "rho", "70af8aa26566d032437fdd575c4ab7689ce3e92a5432041d00023105ecec18be"),
+    ]
+}
 _MARMOUSI_24 = File(
     "marmousi1_marmhard_24m.dat",
     "JohnWStockwellJr/SeisUnix/4db4181f654e474507721412bd333708b62f81a1/"
@@ -56,6 +65,18 @@ def marmousi2_target(
     It is 1.3 x 2.75 km (131 x 276 nodes at 10 m) with 25 m of water, and its origin is 0.
     """
     return _marmousi2(np.s_[43:174, 800:1076], spacing, quantity)
+
+
+def marmousi2_elastic() -> tuple[dict[str, np.ndarray], Grid]:
+    """Marmousi II as {"vp", "vs", "density"}, and its grid: 174 x 500 nodes at 20 m.
+
+    The top 22 rows are water. Below them vs is vp / √3, and not the published model's.
+
+    Martin, Wiley and Marfurt (2006), as adapted by Daniel Köhn for DENISE.
+    """
+    paths = {name: fetch(file) for name, file in _ELASTIC.items()}
+    model = {name: np.fromfile(path, "<f4").reshape(500, 174).T for name, path in paths.items()}
+    return model, Grid((174, 500), 20.0)
 
 
 def marmousi(spacing: float = 24.0, *, water: float = 0.0) -> tuple[np.ndarray, Grid]:

@@ -9,10 +9,10 @@ from jax.typing import ArrayLike
 from ..arrays import as_array
 from ..grid import Grid
 from ..misfits.weights import band_gain, check_band
-from ..model import VELOCITY, Model
+from ..model import VELOCITY, VS, Model
 from ..surface import ON_GROUND, depth_between, filled, on_columns
 from ..survey import Points, Survey, points
-from ..well import LOGGED, Well
+from ..well import LOGGED, Well, log_of
 
 
 def log_well(
@@ -30,8 +30,8 @@ def log_well(
 
     Args:
         grid: Of the model.
-        velocity: One field, or a dict with a log for each of "velocity", "vs" and "density" in it.
-            Cells that are NaN or masked leave a gap.
+        velocity: One field, or a dict with a log for each of "velocity" or "vp", "vs" and
+            "density" in it. Cells that are NaN, masked or fluid (vs = 0) leave a gap.
         x: Position, m: one value, or one for each depth of a deviated well.
         y: The same along y, in 3D.
         depth: Of the samples, m. By default the grid's.
@@ -41,7 +41,8 @@ def log_well(
     """
     from scipy.ndimage import map_coordinates
 
-    model = velocity if isinstance(velocity, Mapping) else {parameter: velocity}
+    given = velocity if isinstance(velocity, Mapping) else {parameter: velocity}
+    model = {log_of(key): field for key, field in given.items()}
     if not (names := [key for key in LOGGED if key in model]):
         raise ValueError(f"The model holds {list(model)}; a well logs {', '.join(LOGGED)}.")
     if (y is None) != (grid.ndim == 2):
@@ -60,9 +61,11 @@ def log_well(
     if surface is not None:
         ground = depth_between(grid, on_columns(grid, surface), path.coordinates[:, 1:])
         above = path.z < ground - ON_GROUND * grid.spacing[0]
-    logs = {}
     for key in names:
-        grid.check(field := as_array(model[key], key, float), key)
+        grid.check(as_array(model[key], key), key)
+    logs, fluid = {}, as_array(model.get(VS.name, 1.0), VS.name) == 0
+    for key in names:
+        field = np.where(fluid, np.nan, as_array(model[key], key, float))
         field = np.asarray(filled(grid, field, surface))
         # Apart, so that a missing node with no weight in a sample does not spoil it.
         log, missing = (

@@ -174,7 +174,7 @@ class Cycle:
         """See `Method`."""
         misfit = weighted(least_squares, *data_weights(self.stage))
         name = self.solver.parameters[0].name
-        logs = [well.log(name) for well in self.wells if name in well.logs]
+        logs = [well.log(name) for well in self.wells if well.has(name)]
         return {
             "bounds or fixed cells": fingerprints.rounded([self.lower, self.upper]),
             "band or data weights": fingerprints.of_misfit(

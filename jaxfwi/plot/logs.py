@@ -9,7 +9,7 @@ from ..datasets import log_well
 from ..grid import Grid
 from ..priors.logs import logs_on
 from ..surface import depth_between
-from ..well import Well
+from ..well import Well, log_of
 from . import canvas, fields
 
 
@@ -40,7 +40,7 @@ def profiles(
     figure = canvas.page(max(5, 1 + 2.6 * len(wells)), 1.5 + 4 * rows)
     table = figure.subplots(rows, max(len(wells), 1), sharex="row", sharey=True, squeeze=False)
     for frames, (each, named) in zip(table, shown.fields.items(), strict=True):
-        name = each.name if each.name in logged or not logged else logged[0]
+        name = each.name if log_of(each.name) in logged or not logged else logged[0]
         logs = logs_on(grid, wells, None, parameter=name, surface=shown.surface)
         measured = np.where(logs.logged & (name == each.name), logs.values, np.nan)
         for index, (axes, well) in enumerate(zip(frames, wells, strict=True)):
@@ -75,6 +75,7 @@ def _along(
     values = np.full(grid.shape[0], np.nan)
     if np.isfinite(field).any():
         # A log must be positive, which an update or an anisotropy parameter is not.
+        field = np.where(np.isinf(field), np.nan, field)
         lift = max(0.0, 1 - np.nanmin(field))
         lateral = dict(zip(grid.axes[1:], path.T, strict=True))
         well = log_well(grid, field + lift, x=lateral["x"], y=lateral.get("y"), surface=surface)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import as_array
 from ..grid import Grid
-from ..model import PARAMETERS, VELOCITY, Model
+from ..model import PARAMETERS, QUALITIES, VELOCITY, VS, Model
 from ..surface import air
 from ..survey import Points
 from ..well import Well
@@ -71,6 +71,8 @@ def smooth(
 ) -> Any:
     """Smooth with a Gaussian: a speed as slowness, which keeps travel times better.
 
+    Fluids, where vs is zero, are neither read nor changed in any field.
+
     Args:
         grid: Of the model.
         velocity: One field, or a dict of them, which gives a dict.
@@ -78,27 +80,30 @@ def smooth(
         parameter: What a single field is, if not a speed, such as "density".
         surface: The ground. Cells above it are neither read nor changed, and may be NaN.
     """
-    from scipy.ndimage import gaussian_filter
-
-    if isinstance(velocity, Mapping):
-        return {
-            name: smooth(grid, field, length, parameter=name, surface=surface)
-            for name, field in velocity.items()
-        }
-    model, lengths = field_of(grid, velocity, parameter), as_array(length, "length", float)
+    given = velocity if isinstance(velocity, Mapping) else {parameter: velocity}
+    parts = {name: field_of(grid, given, name) for name in given}
+    lengths = as_array(length, "length", float)
     if lengths.shape not in ((), (grid.ndim,)) or not np.all((lengths >= 0) & (lengths < np.inf)):
         raise ValueError(
             f"The smoothing length is {length}; expected 0 or more metres: one value, or one for "
             f"each of ({', '.join(grid.axes)})."
         )
-    ground, exponent = ~air(grid, surface), power(parameter)
-    check_positive(model[ground], parameter)
-    total = ground * np.where(ground, model, 1).astype(float) ** exponent
-    total = gaussian_filter(total, lengths / grid.spacing, mode="nearest")[ground]
-    if not ground.all():
-        total /= gaussian_filter(1.0 * ground, lengths / grid.spacing, mode="nearest")[ground]
-    smoothed = model.astype(np.result_type(model, np.float32))
-    smoothed[ground] = total ** (1 / exponent)
+    rock, cells = ~air(grid, surface) & (parts.get(VS.name, 1) != 0), lengths / grid.spacing
+    parts = {name: _blurred(field, name, rock, cells) for name, field in parts.items()}
+    return parts if isinstance(velocity, Mapping) else parts[parameter]
+
+
+def _blurred(field: np.ndarray, parameter: str, rock: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    from scipy.ndimage import gaussian_filter
+
+    check_positive(field[rock], parameter)
+    total = rock * np.where(rock, field, 1).astype(float) ** power(parameter)
+    total = gaussian_filter(total, cells, mode="nearest")[rock]
+    if not rock.all():
+        total /= gaussian_filter(1.0 * rock, cells, mode="nearest")[rock]
+    smoothed = field.astype(np.result_type(field, np.float32))
+    with np.errstate(divide="ignore", over="ignore"):  # A Q may be infinite.
+        smoothed[rock] = total ** (1 / power(parameter))
     return smoothed
 
 
@@ -114,12 +119,13 @@ def field_of(grid: Grid, model: ArrayLike | Model, parameter: str, name: str = "
 def check_positive(values: np.ndarray, parameter: str) -> None:
     """Refuse values of the ground that cannot be averaged."""
     unit = PARAMETERS[parameter].unit if parameter in PARAMETERS else "values"
-    if count := np.sum(~np.isfinite(values)):
+    if count := np.sum(np.isnan(values) if parameter in QUALITIES else ~np.isfinite(values)):
         raise ValueError(
             f"The {parameter} is NaN, infinite or masked in {count} cells; expected positive "
             f"{unit}. If those are above the ground, give surface=."
         )
-    if parameter in PARAMETERS and values.min() <= 0:
+    positive = parameter in PARAMETERS and PARAMETERS[parameter].limits[0] > 0
+    if positive and values.min(initial=1) <= 0:
         raise ValueError(
             f"The {parameter} goes down to {values.min():g}; expected positive {unit}."
         )

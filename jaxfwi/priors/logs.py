@@ -10,7 +10,7 @@ from ..grid import Grid
 from ..model import PARAMETERS, VELOCITY
 from ..surface import ON_GROUND, depth_between, on_columns
 from ..survey import Points
-from ..well import Log, Well
+from ..well import Log, Well, log_of
 
 
 def upscale(
@@ -114,7 +114,8 @@ def logs_on(
     wells = [wells] if isinstance(wells, Well) else list(wells)
     if not wells or not all(isinstance(well, Well) for well in wells):
         raise ValueError("Expected at least one well, made with Well(...) or io.read_well(...).")
-    if parameter not in (held := dict.fromkeys(name for well in wells for name in well.logs)):
+    if not any(well.has(parameter) for well in wells):
+        held = dict.fromkeys(name for well in wells for name in well.logs)
         raise ValueError(
             f"No well has a {parameter} log; they have {', '.join(held)}. Say which with "
             "parameter=."
@@ -122,10 +123,10 @@ def logs_on(
     columns = []
     for number, well in enumerate(wells):
         label = f"Well {well.name!r}" if well.name else f"Well {number}"
-        log = well.logs.get(parameter) or next(iter(well.logs.values()))
+        log = well.logs.get(log_of(parameter)) or next(iter(well.logs.values()))
         values = bridged = np.full(grid.shape[0], np.nan)
         _check_axes(grid, log, label)
-        if parameter in well.logs:
+        if well.has(parameter):
             values = upscale(grid, well, max_gap=max_gap, parameter=parameter, surface=surface)
             if not (logged := np.isfinite(values)).any():
                 where = "in the grid" if surface is None else "under the ground in the grid"

@@ -26,7 +26,7 @@ def ties(
         pairs = [
             pair
             for pair in zip(inputs.all_wells, inputs.job.wells, strict=True)
-            if name in pair[0].logs
+            if pair[0].has(name)
         ]
         for well, given in pairs:
             errors = {key: f"{_tie(grid, shown[key], well, known):.0f}" for key in shown}
@@ -81,5 +81,6 @@ def _tie(grid: "fwi.Grid", field: np.ndarray, well: "fwi.Well", known: dict[str,
     path = zip(grid.axes[1:], grid.coordinates[1:], logs.position[:, 0].T, strict=True)
     along = {axis: np.clip(position, nodes[0], nodes[-1]) for axis, nodes, position in path}
     drilled = fwi.datasets.log_well(grid, field, **along, parameter=name).log(name)
-    error = drilled.values - logs.values[:, 0]
-    return float(np.sqrt(np.mean(error[logs.logged[:, 0]] ** 2)))
+    log = np.where(logs.logged[:, 0], logs.values[:, 0], np.nan)  # The model has none in a fluid.
+    error = drilled.values - log[np.searchsorted(grid.z, drilled.depth)]
+    return float(np.sqrt(np.nanmean(error**2)))

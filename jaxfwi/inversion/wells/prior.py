@@ -5,15 +5,17 @@ from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from ... import imaging
-from ...model import Model, fields, from_fields
+from ...model import Model, Parameter, fields, from_fields
 from ...priors.kriging import kriged
 from ...priors.logs import logs_on
 from ...priors.tracks import Track, along, track
 from ...wave import Solver
 from ...well import Well
-from ..models import grounded
+from ..media import may_vanish
+from ..models import grounded, named
 from .agreement import Verdict, shifted
 
 _WINDOW = 0.6  # wavelengths, for the slopes
@@ -78,7 +80,7 @@ class Logged:
 
     def __init__(self, solver: Solver, wells: Sequence[Well], bounds: tuple[Model, Model]) -> None:
         lower, upper = (fields(bound, solver.parameters) for bound in bounds)
-        names = [name for name in lower if any(name in well.logs for well in wells)]
+        names = [name for name in lower if any(well.has(name) for well in wells)]
         if not names:
             held = dict.fromkeys(name for well in wells for name in well.logs)
             raise ValueError(
@@ -105,7 +107,7 @@ class Carried:
     ) -> None:
         self.solver, self.logged, self.like = solver, logged, model
         self.model, self.start = (
-            {name: np.asarray(x, float) for name, x in fields(each, solver.parameters).items()}
+            _positive(each, solver.parameters)
             for each in (grounded(solver, model), grounded(solver, start))
         )
         grid, first = solver.grid, self.model[solver.parameters[0].name]
@@ -158,3 +160,13 @@ class Carried:
             residuals.append(shifted(log, verdict.shift / cell) - np.stack(others))
         rule = setting.reach, setting.decay, cell, setting.blur
         return [kriged(tracks, each, trust, *rule) for each in zip(*residuals, strict=True)]
+
+
+def _positive(model: Model, parameters: Sequence[Parameter]) -> dict[str, np.ndarray]:
+    """The fields, with the nearest solid's vs in a fluid. The bounds put its zero back."""
+    parts = {name: np.asarray(x, float) for name, x in fields(model, parameters).items()}
+    for name, parameter in named(model, parameters).items():
+        if may_vanish(parameter) and parts[name].any():
+            _, nearest = distance_transform_edt(parts[name] == 0, return_indices=True)
+            parts[name] = parts[name][tuple(nearest)]
+    return parts

@@ -88,6 +88,7 @@ class _Steering:
     ) -> None:
         self.prior, self.start, self.shots, self.descent = prior, start, shots, descent
         self.stages, self.iterations, self.bounds = stages, iterations, bounds
+        self.physical = solver.physical
         self.wells = cast(Sequence[Well], prior.wells)
         self.logged = Logged(solver, self.wells, bounds)
         self.wavelength = self._wavelength(solver, stages[-1])
@@ -214,8 +215,10 @@ class _Steering:
         return shortest_wavelength(solver, self.start, stage.band and stage.band[1])
 
     def _inside(self, model: Model) -> Model:
-        return jax.tree.map(
+        """Within the bounds, and physical, which a log of one field alone may not leave it."""
+        clipped = jax.tree.map(
             lambda field, low, high: np.clip(field, low, high).astype(low.dtype),
             model,
             *self.bounds,
         )
+        return self.physical(clipped)
