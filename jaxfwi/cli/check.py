@@ -12,12 +12,14 @@ import numpy as np
 
 import jaxfwi as fwi
 
+from ..inversion import media
 from ..inversion.spectrum import spread_over
 from ..inversion.stages import plan
 from ..io.paths import writing
 from ..misfits.projection import Projection
 from ..misfits.shifts import lags
 from ..misfits.weights import apply_weights
+from ..model import fields
 from ..wavelets import highest_frequency
 from . import run, stages
 from .findings import findings, listed
@@ -47,7 +49,7 @@ def check(inputs: Inputs, figure: Path | None) -> Iterator[tuple[str, str]]:
     few.check(inputs.start, "start")
     top = highest_frequency(few.survey.wavelet, few.survey.dt, tail=0.1)
     top = min(top, max(stage.band[1] if stage.band else top for stage in job.stages))
-    points = solver.speeds(inputs.start)[0] / top / max(inputs.grid.spacing)
+    points = media.slowest(solver, inputs.start) / top / max(inputs.grid.spacing)
     yield "sampling", f"{points:.1f} points in the shortest wavelength, at {top:.3g} Hz"
     yield "memory", f"about {solver.peak_memory / 1e6:,.0f} MB of wavefields"
     if not job.data:
@@ -120,6 +122,10 @@ def facts(inputs: Inputs) -> Iterator[tuple[str, str]]:
     fixed = f"; {inputs.water.mean():.0%} of it is fixed water" if inputs.water.any() else ""
     slowest, fastest = solver.speeds(inputs.start)
     yield "start", f"{slowest:.0f} to {fastest:.0f} m/s{chosen}{fixed}"
+    if len(parts := fields(inputs.start, solver.parameters)) > 1:
+        for name, values in parts.items():
+            span = dict.fromkeys(f"{end(values[~solver.air]):.4g}" for end in (np.min, np.max))
+            yield name, f"{' to '.join(span)}, {'inverted' if name in job.inverted else 'held'}"
 
 
 def matched_shifts(

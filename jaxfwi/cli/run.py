@@ -36,7 +36,7 @@ def once(action: Callable[[], Any]) -> None:
 
 def invert(inputs: Inputs) -> "fwi.Result":
     """Run or resume the job's inversion."""
-    once(lambda: _refuse_to_replace(inputs.job.output.folder))
+    once(lambda: _refuse_to_replace(inputs.job))
     inputs.observed, inputs.solver  # noqa: B018 - their errors come before any findings
     if is_first() and (quality := inputs.quality) and (quality.findings or inputs.job.from_field):
         print(findings(inputs, most=_ROWS), file=sys.stderr)
@@ -198,9 +198,11 @@ def write_image(
         figure.savefig(scratch, format="png")
 
 
-def _refuse_to_replace(folder: Path) -> None:
+def _refuse_to_replace(job: jobs.Job) -> None:
     """The library guards its own files in a folder that holds no run; these are ours."""
-    for name in (jobs.RESOLVED, "model.sgy", "density.sgy", "report.html", "figures"):
+    sections = [f"{name}.sgy" for name in ("model", *(each.name for each in job.parameters[1:]))]
+    folder = job.output.folder
+    for name in (jobs.RESOLVED, *sections, "report.html", "figures"):
         if (folder / name).exists() and not (folder / STATE).exists():
             raise ValueError(
                 f"{folder} holds no run, but a {name} that a run would overwrite. Move it away, "

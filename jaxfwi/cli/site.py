@@ -30,11 +30,13 @@ class Site:
         ground: Points on the ground, or None.
         choices: What has been chosen from the data, for the run's folder to store.
         parameter: The equation's first.
+        limits: Its bounds.
     """
 
     def __init__(self, job: Job) -> None:
         self.job, self.kind = job, SOLVERS[job.equation]
         self.parameter = self.kind._equation.parameters[0]
+        self.limits = job.bounds[self.parameter.name]
         self._begun = (job.output.folder / STATE).is_file()
         limits.check(job, Scale(), lenient=self._begun)
         self.choices: dict[str, Any] = {}
@@ -64,7 +66,7 @@ class Site:
 
     @cached_property
     def _surveyed(self) -> Scale:
-        known = Scale(fastest=self.job.model.bounds[1])
+        known = Scale(fastest=self.limits[1])
         if made := self.job.survey:
             return replace(known, dt=made.dt, duration=made.duration, end=made.duration)
         gathers, axes = self.gathers, "zx" if self.ndim == 2 else "zyx"
@@ -92,7 +94,7 @@ class Site:
         return FieldShots(
             self.gathers,
             equation=job.equation,
-            bounds=(job.model.bounds[0], job.model.bounds[1]),
+            bounds=(self.limits[0], self.limits[1]),
             ndim=self.ndim,
             surface=self.ground,
             buried=bool(job.data.buried),
@@ -183,6 +185,8 @@ class Site:
             # The library lets a file's only array pass for any parameter, with a warning.
             if parameter.speed:
                 warnings.filterwarnings("error", ".* holds only density")
+            if parameter.unit == "1" or self.job.equation == "elastic":
+                warnings.filterwarnings("error", ".* holds only ")
             try:
                 values, grid = fwi.io.read_model(file.file, **options)
             except UserWarning as warning:

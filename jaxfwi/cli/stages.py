@@ -66,6 +66,8 @@ def as_toml(job: Job) -> str:
         if isinstance(value, Table):
             keys = ", ".join(starmap(line, value.given().items()))
             return f"{{ {keys} }}" if value.given("kind") else written(value.given()["kind"])
+        if isinstance(value, dict):
+            return f"{{ {', '.join(starmap(line, value.items()))} }}"
         if isinstance(value, list | tuple):
             return f"[{', '.join(map(written, value))}]"
         return tomli_w.dumps({"a": "none" if value is None else value})[4:-1]
@@ -116,6 +118,12 @@ def _open_ended(low: float, high: float) -> tuple[float | None, float | None]:
     return low or None, high if high < math.inf else None
 
 
+def _as_tuples(given: list[float] | dict[str, list[float]] | None) -> object:
+    if isinstance(given, dict):
+        return {name: tuple(pair) for name, pair in given.items()}
+    return given and tuple(given)
+
+
 def _carrying(inputs: Inputs, table: Any, weights: list[Any]) -> Any:
     options: dict[str, Any] = ({} if table is True else table.given()) | {"faults": inputs.faults}
     trim, smoothing = options.pop("trim", 0.0), inputs.job.imaging.dip_smoothing
@@ -157,7 +165,7 @@ def _stage(inputs: Inputs, stage: Stage, place: str) -> "fwi.Stage":
         settings |= {
             "band": _open_ended(*stage.band) if stage.band else None,
             "offsets": stage.offsets and tuple(stage.offsets),
-            "smoothing": stage.smoothing and tuple(stage.smoothing),
+            "smoothing": _as_tuples(stage.smoothing),
             "along_layers": stage.along_layers or None,
             "regularization": stage.regularization or None,
             "weights": weights,

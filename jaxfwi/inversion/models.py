@@ -64,7 +64,7 @@ def confine(
 
     `bounds` is a pair for the first parameter, or a dict of pairs; `fixed` is a mask for all
     fields, or a dict of masks. The air is always fixed, and so is a fluid's zero. The sea is fixed
-    in each field that gives it as layers, unless a dict of masks names that field.
+    in each field that gives it as layers, unless a dict of masks has one for that field.
     """
     parts = fields(start, solver.parameters)
     pairs = bounds if isinstance(bounds, Mapping) else {solver.parameters[0].name: bounds}
@@ -78,7 +78,9 @@ def confine(
     for key, parameter in named(start, solver.parameters).items():
         field = np.asarray(parts[key])
         free = ~solver.air & ~_mask(solver, masks.get(key)) & ~_beyond_reach(parameter, field)
-        if not (isinstance(fixed, Mapping) and key in fixed) and media.is_layered(field, sea):
+        if not (isinstance(fixed, Mapping) and fixed.get(key) is not None) and media.is_layered(
+            field, sea
+        ):
             free &= ~sea
         boxes[key] = _confine(solver, parameter, field, pairs.get(key), free)
     inside, lower, upper = (from_fields({k: boxes[k][i] for k in parts}, start) for i in range(3))

@@ -8,6 +8,7 @@ from .gathers import read_gathers as read_gathers
 from .las import write_well as write_well
 from .line import Line as Line
 from .logs import read_well as read_well
+from .models import read_fields as read_fields
 from .models import read_model as read_model
 from .models import write_model as write_model
 from .picks import read_picks as read_picks

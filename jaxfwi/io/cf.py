@@ -50,6 +50,13 @@ def read_netcdf(path: Path, variable: str | None, parameter: str | None) -> Stor
         )
 
 
+def parameters_in(path: Path) -> list[str]:
+    """The parameters of which it has arrays."""
+    with _opened(path) as dataset:
+        held = {parameter_called(str(name)) for name, x in dataset.data_vars.items() if x.ndim > 1}
+    return [name for name in NAMES if name in held]
+
+
 def read_ground(path: Path) -> np.ndarray:
     """The depths of the ground that `write_model` stored, m."""
     with _opened(path) as dataset:
@@ -92,7 +99,7 @@ def _choose(path: Path, dataset: "Dataset", variable: str | None, parameter: str
     names = [name for name in names if name not in helpers]
     meant = {kind: [name for name in names if parameter_called(name) == kind] for kind in NAMES}
     if variable is not None:
-        found = meant.get(variable, [])
+        found = meant.get("velocity" if variable == "vp" else variable, [])
     elif parameter is not None:
         found = meant.get(parameter) or [name for name in names if name == parameter]
     else:

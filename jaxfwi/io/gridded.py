@@ -12,6 +12,10 @@ NAMES = {
     "velocity": "velocity vp v vel pvelocity",
     "vs": "vs svelocity shearvelocity vsh",
     "density": "density rho dens",
+    "epsilon": "epsilon eps",
+    "delta": "delta",
+    "qp": "qp",
+    "qs": "qs",
 }
 """What files call each parameter."""
 COLUMNS = {"x": "x distance", "z": "z depth", "velocity": " ".join(NAMES.values())}

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from .. import netcdf
 from ..arrays import as_array
 from ..grid import Grid
-from ..model import PARAMETERS, VELOCITY
+from ..model import PARAMETERS, VELOCITY, VP, VS
 from ..surface import on_columns
 from ..survey import Points
-from . import arrays, cf, gridded, units
+from . import arrays, cf, gridded
 from .gridded import Stored
 from .line import Line
 from .paths import PathLike, existing, head, writing
@@ -24,8 +24,7 @@ from .segy_layout import detect
 from .segy_writer import write_section
 from .tables import has_columns
 from .text import is_text, read_text
-
-_UNITS = units.VELOCITY | units.DENSITY
+from .values import check_values, in_si
 
 
 def read_model(
@@ -43,7 +42,7 @@ def read_model(
     parameter: str | None = None,
     format: str | None = None,
 ) -> tuple[np.ndarray, Grid]:
-    """A model, (z, x) or (z, y, x) in m/s or kg/m³, and its grid.
+    """A model, (z, x) or (z, y, x) in SI units, and its grid.
 
     SEG-Y, SU, netCDF, npy, text and raw binary are told apart by their content. The result is
     float32 unless the file holds binary float64. Cells above the ground may be NaN.
@@ -60,13 +59,14 @@ def read_model(
         dtype: Of a raw file, such as "<i2". Floats need none.
         line: The model's x axis on the map, for SEG-Y in map coordinates.
         decimal: The decimal mark of a text file, where its numbers do not show it.
-        parameter: What the values are meant to be: "velocity", "vs" or "density". It chooses
+        parameter: What the values are meant to be, such as "vp", "density" or "qs". It chooses
             among variables, and a name or unit of another quantity gives a warning.
         format: Of the samples in SEG-Y or SU, as for `read_gathers`.
     """
     path = existing(path)
     if fastest not in (None, "z", "x"):
         raise ValueError(f"fastest is {fastest!r}; expected 'z' or 'x'.")
+    parameter = parameter and (gridded.parameter_called(parameter) or parameter)
     size = None if shape is None else Grid(shape, 1.0).shape
     if variable == netcdf.SURFACE and file_format(path) == "netCDF":
         ground = cf.read_ground(path)
@@ -88,21 +88,22 @@ def read_model(
         if nodes is not None and len(np.unique(nodes)) == len(nodes):
             order = np.argsort(nodes)
             values, coordinates[axis] = values.take(order, axis), nodes[order]
-    _check_gaps(path, values, stored.grounded)
+    meant = parameter or stored.parameter
+    check_values(path, values, stored.grounded, meant)
     if parameter and not variable and stored.parameter not in (None, parameter):
         warnings.warn(
             f"{path} holds only {stored.parameter}, which is read as {parameter}. If that is "
             f"meant, say so with variable={stored.parameter!r}.",
             stacklevel=2,
         )
-    if stored.feet and not (unit or stored.unit) and parameter != "density":
+    if stored.feet and not (unit or stored.unit) and PARAMETERS.get(meant or "", VELOCITY).speed:
         unit = "ft/s"
         warnings.warn(
             f"The lengths in {path} are in feet, so its values are taken as ft/s. Give unit= to "
             "confirm that, or to overrule it.",
             stacklevel=2,
         )
-    values = _in_si(path, values, unit, stored.unit, parameter or stored.parameter)
+    values = in_si(path, values, unit, stored.unit, meant)
     if rotated and spacing is None:
         raise ValueError(
             f"{path} is a cube whose rows do not run along x. Give line= with easting = "
@@ -117,6 +118,39 @@ def read_model(
         origin[0] = stored.top if coordinates[0] is None else origin[0]
     grid = Grid(values.shape, spacing, origin)
     return np.ascontiguousarray(values), grid
+
+
+def read_fields(
+    path: PathLike,
+    *,
+    spacing: float | Sequence[float] | None = None,
+    origin: float | Sequence[float] | None = None,
+) -> tuple[dict[str, np.ndarray], Grid]:
+    """Every parameter in a netCDF file, such as a run's model.nc, as a dict model; and its grid.
+
+    The P velocity is called "vp" beside a "vs", and else "velocity". For the keywords, and for
+    files with one parameter, see `read_model`.
+    """
+    path = existing(path)
+    if not (names := parameters_in(path)):
+        raise ValueError(
+            f"{path} is no netCDF file with variables named after parameters "
+            f"({', '.join(PARAMETERS)}). Read one array at a time with read_model."
+        )
+    read = {n: read_model(path, spacing=spacing, origin=origin, parameter=n) for n in names}
+    grid = read[names[0]][1]
+    if other := next((name for name in names if read[name][1] != grid), None):
+        raise ValueError(
+            f"{path} has {names[0]} on {grid} but {other} on {read[other][1]}; expected one grid. "
+            "Read each with read_model, and regrid it."
+        )
+    keys = {VELOCITY.name: VP.name} if VS.name in names else {}
+    return {keys.get(name, name): values for name, (values, _) in read.items()}, grid
+
+
+def parameters_in(path: Path) -> list[str]:
+    """Those that a netCDF file names, with "velocity" for vp. Other formats name none."""
+    return cf.parameters_in(path) if file_format(existing(path)) == "netCDF" else []
 
 
 def write_model(
@@ -233,53 +267,6 @@ def _matrix(
             "them x, z and velocity in a header line; otherwise give shape=."
         )
     return values.T if fastest == "z" else values
-
-
-def _check_gaps(path: Path, values: np.ndarray, grounded: bool) -> None:
-    """Values may be missing only from the top of a column down to the ground."""
-    air = np.logical_and.accumulate(np.isnan(values), axis=0)
-    air &= ~air[-1]
-    if bad := np.count_nonzero(~air & ~(np.isfinite(values) & (values >= 0) & (values < 1e30))):
-        raise ValueError(
-            f"{bad:,} of the {values.size:,} values in {path} are negative or not finite; expected "
-            "velocity or density. These may be nulls (in netCDF, fill values or values outside "
-            "valid_range), or the file may hold seismic amplitudes."
-        )
-    if air.any() and not grounded:
-        warnings.warn(
-            f"{air.sum():,} values at the top of {path} are missing (NaN, null or fill value). "
-            "They are taken to lie above the ground, so the solver needs surface=.",
-            stacklevel=3,
-        )
-
-
-def _in_si(
-    path: Path, values: np.ndarray, given: str | None, stated: str, parameter: str | None
-) -> np.ndarray:
-    unit, peak = given or stated, float(np.nanmax(values))
-    if not unit and not 30 < peak < 30_000:
-        raise ValueError(
-            f"The values in {path} reach {peak:g}, which is not m/s or kg/m3. "
-            "Give their unit, such as unit='km/s', or for mislabelled SEG-Y format='ieee'."
-        )
-    size = units.factor(unit or "m/s", _UNITS, str(path), "with unit=")
-    # Files that were written with the default unit say m/s whatever they hold.
-    if parameter in PARAMETERS and unit not in ("", "m/s"):
-        fitting = units.VELOCITY if PARAMETERS[parameter].speed else units.DENSITY
-        if units.canonical(unit) not in fitting:
-            warnings.warn(
-                f"{path} is read as {parameter}, but {unit} is a unit of something else. Choose "
-                "with variable=, or give unit=.",
-                stacklevel=3,
-            )
-    if parameter in PARAMETERS and stated and not given and not 20 < peak * size < 30_000:
-        warnings.warn(
-            f"{path} says that its {parameter} is in {stated}, but it reaches {peak:g}, which no "
-            "ground has. If the file is wrong, give unit=.",
-            stacklevel=3,
-        )
-    precision = "f8" if values.dtype.str[1:] == "f8" else "f4"
-    return values.astype(precision) * size
 
 
 def _step(path: Path, nodes: np.ndarray | None, axis: str) -> float:

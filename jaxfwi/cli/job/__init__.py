@@ -12,6 +12,8 @@ from pydantic import Field, ValidationError, model_validator
 
 from ...io.paths import writing
 from ...io.text import read_text
+from ...model import Parameter
+from ...workflows.field_shots import SOLVERS
 from .inversion import Inversion, Stage
 from .misfits import PROJECTION
 from .sections import (
@@ -27,7 +29,7 @@ from .sections import (
     Wavelet,
     Well,
 )
-from .tables import ONE_OR_MORE, Table, explain, short_for
+from .tables import ONE_OR_MORE, Table, explain, short_for, suggestion
 
 RESOLVED = "resolved.toml"
 """The name of the job's copy in its run folder."""
@@ -73,9 +75,52 @@ class Job(Table):
             if model.gardner or model.sea_floor is not None:
                 key = "gardner" if model.gardner else "sea_floor"
                 raise ValueError(f'{key} in [model] is about P waves, but the equation is "sh".')
-        elif model.invert_density and not (model.density or model.gardner):
-            raise ValueError("invert_density needs a start: give density, or gardner = true.")
+        unknown = self.equation == "acoustic" and not (model.density or model.gardner)
+        if unknown and "density" in self.inverted:
+            key = "invert_density" if model.invert_density else "inverting for density"
+            raise ValueError(f"{key} needs a start: give density, or gardner = true.")
         return self
+
+    @model_validator(mode="after")
+    def _names_its_parameters(self) -> Self:
+        model, (first, *others) = self.model, (each.name for each in self.parameters)
+        ratio = ["vp_vs"] if model.vp_vs and "vs" not in others else []
+        if key := min({*model.others, *ratio} - set(others), default=None):
+            raise ValueError(
+                f"{key} in [model] has no use: beside the start's {first}, the equation "
+                f'"{self.equation}" has {", ".join(others)}. See equation in [solver].'
+            )
+        if name := min(self._named - {first, *others}, default=None):
+            raise ValueError(
+                f'bounds or free names {name!r}, which the equation "{self.equation}" does not '
+                f"have. {suggestion(name, [first, *others])}"
+            )
+        if first not in self.bounds:
+            raise ValueError(f"bounds in [model] lacks {first}, whose highest sets the time step.")
+        return self
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Those of its equation."""
+        return SOLVERS[self.equation]._equation.parameters
+
+    @property
+    def bounds(self) -> dict[str, list[float]]:
+        """The bounds that it gives, by field."""
+        given, density = self.model.bounds, self.model.density_bounds
+        table = given if isinstance(given, dict) else {self.parameters[0].name: given}
+        return table | ({"density": density} if density else {})
+
+    @property
+    def inverted(self) -> set[str]:
+        """The fields that may change: the speeds, and those that it bounds or frees."""
+        speeds = {each.name for each in self.parameters if each.speed}
+        return speeds | self._named | ({"density"} if self.model.invert_density else set())
+
+    @property
+    def _named(self) -> set[str]:
+        stages = (self.inversion, *self.inversion.listed)
+        return set(self.bounds).union(*(stage.free or () for stage in stages))
 
     @model_validator(mode="after")
     def _one_datum(self) -> Self:

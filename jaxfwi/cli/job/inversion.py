@@ -10,6 +10,7 @@ from .misfits import Misfit, Weights
 from .penalties import Penalties
 from .preconditioners import Preconditioners
 from .tables import (
+    ONE_OR_MORE,
     Count,
     Length,
     Positive,
@@ -17,6 +18,8 @@ from .tables import (
     Unbounded,
     by_shape,
 )
+
+_Lengths = Annotated[list[Length], Field(min_length=2, max_length=2)]
 
 
 class _Carrying(Table):
@@ -55,7 +58,9 @@ class Stage(_Settings):
     band: Annotated[list[Unbounded], Field(min_length=2, max_length=2)] | None = None
     offsets: Annotated[list[Unbounded], Field(min_length=2, max_length=2)] | None = None
     spacing: Positive | None = None
-    smoothing: Annotated[list[Length], Field(min_length=2, max_length=2)] | None = None
+    free: Annotated[list[str], Field(min_length=1), ONE_OR_MORE] | None = None
+    scales: dict[str, Positive] | None = None
+    smoothing: Annotated[Any, by_shape(dict=dict[str, _Lengths], other=_Lengths)] = None
     along_layers: Length | None = None
     regularization: Length | None = None
     misfit: Misfit = None

@@ -17,10 +17,27 @@ def _free(*keys: str) -> dict[str, Rule]:
     return dict.fromkeys(keys, _any)
 
 
-def _bounds(ends: list[float], scale: Scale) -> str | None:
+_FIELDS: dict[str, Rule] = {
+    "vs": q.speed,
+    "density": q.density,
+    **dict.fromkeys(("qp", "qs"), q.quality),
+    **dict.fromkeys(("epsilon", "delta"), q.anisotropy),
+}
+
+
+def _bounds(ends: list[float] | dict[str, list[float]], scale: Scale) -> str | None:
+    if isinstance(ends, dict):
+        found = (_bounds_of(name, pair, scale) for name, pair in ends.items())
+        return min(filter(None, found), key=lambda text: isinstance(text, Doubt), default=None)
     # With a start from a file, a lower bound of 1 only says that there is none.
     low = q.speed if scale.table.automatic or ends[0] % 1 else q.doubted(q.speed)
     return q.pair(low, q.top_speed)(ends, scale)
+
+
+def _bounds_of(name: str, ends: list[float], scale: Scale) -> str | None:
+    if name == "vs" and not ends[0]:  # Zero admits the fluids.
+        return q.top_speed(ends[1], scale)
+    return (_bounds if name == "vs" else _FIELDS.get(name, _bounds))(ends, scale)
 
 
 def _datum(value: float, scale: Scale) -> str | None:
@@ -43,6 +60,8 @@ RULES: dict[str, dict[str, Rule]] = {
     "Wavelet": {"ricker": q.frequency, "delay": q.time_in_record, **_free("headers")},
     "Model": {
         "bounds": _bounds,
+        **_FIELDS,
+        "vp_vs": q.between(1, 100, "a ratio such as 1.8"),
         "resample": q.resampling,
         "smoothing": q.window,
         "sea_floor": q.sea_floor,
@@ -51,7 +70,11 @@ RULES: dict[str, dict[str, Rule]] = {
     "ModelFile": {"spacing": q.file_spacing, "origin": q.moves(*"zyx"), **_free("shape")},
     "Line": dict.fromkeys(("easting", "northing", "azimuth"), q.moves(*"yx")),
     "Surface": {"datum": q.elevation, **_free("columns")},
-    "Solver": {"aperture": q.length, "order": q.between(2, 8, "2, 4, 6 or 8")},
+    "Solver": {
+        "aperture": q.length,
+        "order": q.between(2, 8, "2, 4, 6 or 8"),
+        "reference_frequency": q.frequency,
+    },
     "Quality": {"shift": q.shifts, **_free("reverse", "drop", "keep")},
     "Well": {
         "x": q.wellhead,
@@ -81,7 +104,8 @@ RULES: dict[str, dict[str, Rule]] = {
         "offsets": q.pair(q.near_offset, q.offset),
         **dict.fromkeys(("spacing", "smoothing", "along_layers", "regularization"), q.length),
         "tolerance": q.fraction,
-        **_free("iterations", "noise"),
+        "correlation": q.fraction,
+        **_free("iterations", "noise", "scales"),
     },
     "Carrying": {
         "length": q.length,

@@ -82,19 +82,22 @@ class _Penalty(Table):
 
 
 class _Roughness(_Penalty):
-    field: Literal["velocity", "vs", "density"] = "velocity"
+    field: Literal["velocity", "vp", "vs", "density", "qp", "qs", "epsilon", "delta"] = "velocity"
 
     def term(self, structure: "Structure", **options: Any) -> Any:
         inputs = structure.inputs
-        if options.pop("field") == "density" and not inputs.job.model.invert_density:
+        if options.pop("field") == "density" and "density" not in inputs.job.inverted:
             raise ValueError("It acts on density, which needs invert_density = true in [model].")
-        if self.field not in ("velocity", "density", inputs.parameter.name):
+        if self.field not in ("velocity", *(each.name for each in inputs.job.parameters)):
             raise ValueError(f"It acts on {self.field}, which this equation does not have.")
+        if self.field not in ("velocity", *inputs.job.inverted):
+            raise ValueError(f"It acts on {self.field}, which needs bounds in [model] to change.")
         if self.kind == "along_dips":
             options = {"dips": structure.dips, "faults": inputs.faults}
             options["strength"] = 1.0 * ~inputs.water
         penalty = getattr(fwi.penalties, self.kind)(inputs.grid, **options)
-        return fwi.penalties.on(self.field, penalty) if self.field == "density" else penalty
+        first = self.field in ("velocity", inputs.parameter.name)
+        return penalty if first else fwi.penalties.on(self.field, penalty)
 
 
 class _Tikhonov(_Roughness):

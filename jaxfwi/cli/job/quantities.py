@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import psutil
 
-from ...model import DENSITY, VELOCITY
+from ...model import DENSITY, QP, VELOCITY
 
 KM = "If it is in km, multiply it by 1000."
 MS = "If it is in ms, divide it by 1000."
@@ -77,6 +77,7 @@ def each(*rules: Rule) -> Rule:
     """Every number of a list, or the only one, under every rule."""
 
     def check(values: Any, scale: Scale) -> str | None:
+        values = list(values.values()) if isinstance(values, dict) else values
         numbers = [v for v in np.ravel(np.array(values, object)) if isinstance(v, int | float)]
         found = [rule(v, scale) for v in numbers if isfinite(v) for rule in rules]
         return min(filter(None, found), key=lambda text: isinstance(text, Doubt), default=None)
@@ -103,6 +104,8 @@ speed = between(VELOCITY.limits[0], np.inf, "m/s. If it is in km/s, multiply it 
 top_speed = each(speed, between(0, 5 * VELOCITY.limits[1], "m/s, and no wave is so fast"))
 speed_change = between(1, np.inf, "m/s. If it is in km/s, multiply it by 1000")
 density = between(DENSITY.limits[0], np.inf, "kg/m³. If it is in g/cm³, multiply it by 1000")
+quality = between(QP.limits[0], np.inf, "Q itself, of 5 or more, and not 1/Q")
+anisotropy = between(-0.5, 1, "a fraction. If it is in per cent, divide it by 100")
 elevation = between(-12000, 12000, "an elevation in metres")
 fraction = between(0, 1 - 1e-9, "a fraction below 1. If it is in per cent, divide it by 100")
 share = between(0, 1, "a fraction up to 1. If it is in per cent, divide it by 100")

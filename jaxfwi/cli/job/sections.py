@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WrapValidator, model_validator
 
+from ...model import PARAMETERS
 from .tables import (
     ONE_OR_MORE,
     Count,
@@ -148,17 +149,27 @@ def _auto_or_file(value: Any, check: Callable[[Any], ModelFile]) -> Any:
     return value if value == "auto" else check(value)
 
 
+_Field = Annotated[Any, by_shape(int=Number, float=Number, other=_ModelFile)]
+_Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
+
+
 class Model(Table):
     """The start, its grid and its limits."""
 
     start: Annotated[_ModelFile, WrapValidator(_auto_or_file)]
-    bounds: Range
+    bounds: Annotated[Any, by_shape(dict=dict[str, _Pair], other=Range)]
     surface: Annotated[Surface, short_for("file")] | None = None
     line: _Line | None = None
     resample: Numbers = None
     smoothing: Numbers = None
     sea_floor: Annotated[Any, by_shape(str=File, other=Number)] = None
-    density: _ModelFile | None = None
+    vs: _Field = None
+    vp_vs: Annotated[Number, Field(gt=1.16)] | None = None
+    qp: _Field = None
+    qs: _Field = None
+    epsilon: _Field = None
+    delta: _Field = None
+    density: _Field = None
     gardner: bool = False
     invert_density: bool = False
     density_bounds: Range | None = None
@@ -168,10 +179,25 @@ class Model(Table):
         """Whether the start and the grid are to be chosen from the data."""
         return isinstance(self.start, str)
 
+    @property
+    def others(self) -> dict[str, ModelFile | float]:
+        """The fields that are given beside the start."""
+        found = {name: given for name, given in self.given().items() if name in PARAMETERS}
+        return {k: v if isinstance(v, ModelFile) else float(v) for k, v in found.items()}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.bounds[0] >= self.bounds[1]:
-            raise ValueError(f"bounds is {self.bounds}; expected [lowest, highest] in m/s.")
+        table = isinstance(self.bounds, dict)
+        for name, (low, high) in (self.bounds if table else {"": self.bounds}).items():
+            if low >= high:
+                raise ValueError(
+                    f"bounds{f'.{name}' * table} is {[low, high]}; expected [lowest, highest]"
+                    f"{'' if table else ' in m/s'}."
+                )
+        if self.vs is not None and self.vp_vs:
+            raise ValueError("both vs and vp_vs give the shear velocity; keep one.")
+        if self.density_bounds and table and "density" in self.bounds:
+            raise ValueError("both density_bounds and bounds limit the density; keep one.")
         if self.density and self.gardner:
             raise ValueError("both density and gardner give the density; keep one.")
         if self.automatic and self.smoothing is not None:
@@ -190,13 +216,14 @@ def _with_unit(size: Any) -> Any:
 class Solver(Table):
     """The equation, and the keywords of its solver."""
 
-    equation: Literal["acoustic", "sh"] | None = None
+    equation: Literal["acoustic", "sh", "elastic"] | None = None
     free_surface: bool | None = None
     order: Count | None = None
     aperture: Length | None = None
     memory: Annotated[str, BeforeValidator(_with_unit)] | None = None
     engine: Literal["auto", "native", "scan"] | None = None
     gradient: Literal["sampled", "exact"] | None = None
+    reference_frequency: Positive | None = None
 
 
 class Well(Table):

@@ -15,6 +15,7 @@ from ... import posterior
 from ...inversion import fingerprints
 from ...inversion.checkpoint import Checkpoint, load_checkpoint
 from ...inversion.folder import same_start
+from ...inversion.media import finite
 from ...io.paths import writing
 from ...model import first_field
 from .. import check
@@ -77,7 +78,7 @@ def _unchanged_inputs(folder: Path, checkpoint: Checkpoint) -> Inputs:
     if not (folder / RESOLVED).is_file():
         raise ValueError(f"The folder holds no {RESOLVED} to say where they are.")
     inputs = Inputs(read_job(folder / RESOLVED))
-    start = same_start(checkpoint, inputs.start)
+    start = same_start(checkpoint, finite(inputs.start))
     now = fingerprints.of_inputs(inputs.solver, inputs.observed, start)
     if changed := fingerprints.differences(checkpoint.inputs, now):
         raise ValueError(f"Changed since the run: {'; '.join(changed)}.")

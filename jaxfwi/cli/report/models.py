@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 import jaxfwi as fwi
 
+from ...inversion.media import finite
 from ...model import fields
 from ..inputs import Inputs
 from .section import Section
@@ -39,12 +40,19 @@ def start_and_result(result: "fwi.Result", inputs: Inputs | None) -> Iterator[Se
     text = "The panels of a figure share one colour scale." + sliced * (grid.ndim == 3)
     yield Section("Models", text, figures)
 
-    update = model[first.name] - start[first.name]
+    before, after = (fields(finite(m), result.parameters) for m in (result.start, result.model))
+    survey = inputs.survey if inputs else None
+    updates = {
+        "update" if name == first.name else f"update_{name}": draw(
+            after[name] - before[name], parameter=name, signed=True, survey=survey
+        )
+        for name in panels
+    }
     yield Section(
         "Update",
         "The result less the start. Where it is blank, the result is still the start. "
         "Stars are sources and dots receivers.",
-        {"update": draw(update, signed=True, survey=inputs.survey if inputs else None)},
+        updates,
     )
     if inputs and wells:
         yield from ties(result, inputs, panels)
