@@ -54,7 +54,9 @@ def invert(inputs: Inputs) -> "fwi.Result":
     def write_segy() -> None:
         for name, values in fields(result.model, result.parameters).items():
             path = job.output.folder / f"{'model' if name == inputs.parameter.name else name}.sgy"
-            fwi.io.write_model(path, values, result.grid, line=inputs.line, overwrite=True)
+            fwi.io.write_model(
+                path, values, result.grid, variable=name, line=inputs.line, overwrite=True
+            )
 
     if len(job.stages) > 1 and is_first():
         print(fwi.describe_stages(call.keywords["stages"]), file=sys.stderr)
@@ -99,9 +101,9 @@ def plan(inputs: Inputs) -> partial:
         options["misfit"] = stages.shared_misfit(inputs)
         return partial(fwi.invert, *arguments, **options, choices=inputs.choices)
     with within('inversion, method = "migration"'):
-        used = (s.misfit or s.penalties or s.structural_prior for s in job.stages)
+        used = (s.misfit or s.penalties or s.constraints or s.structural_prior for s in job.stages)
         if any(used):
-            raise ValueError("It takes no misfit, penalties or structural_prior.")
+            raise ValueError("It takes no misfit, penalties, constraints or structural_prior.")
         for key in (*_DESCENT_ONLY, "blind", "validation", "wells"):
             if getattr(inversion, key):
                 raise ValueError(f"It takes no {key}.")

@@ -8,7 +8,7 @@ import tomli_w
 
 import jaxfwi as fwi
 
-from ..inversion import automatic
+from ..inversion import automatic, media
 from ..inversion import stages as library
 from ..inversion.folder import recalled
 from .inputs import Inputs
@@ -160,6 +160,10 @@ def _stage(inputs: Inputs, stage: Stage, place: str) -> "fwi.Stage":
         weights = own_weights(stage)
     with within(f"{place}, structural_prior"):
         carry = stage.structural_prior and _carrying(inputs, stage.structural_prior, weights)
+    with within(f"{place}, constraints"):
+        constraints = [each.load(inputs.grid) for each in stage.constraints or ()]
+        for constraint in constraints:  # This refuses one on a field that the model lacks.
+            constraint(media.finite(inputs.start))
     with within(place):
         settings = stage.given("structural_prior") | parts(Structure(inputs))
         settings |= {
@@ -169,6 +173,7 @@ def _stage(inputs: Inputs, stage: Stage, place: str) -> "fwi.Stage":
             "along_layers": stage.along_layers or None,
             "regularization": stage.regularization or None,
             "weights": weights,
+            "constraints": constraints or ...,
             "misfit": stage.misfit.load(inputs.grid) if stage.misfit else ...,
             "estimate_source": stage.estimate_source if stage.estimates else None,
         }

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..datasets import rms_error
 from ..grid import Grid
-from ..model import Parameter
+from ..model import VS, Parameter
 from ..penalties.picks import Picks, surfaces
 from ..survey import Survey, points
 from ..well import Well
@@ -46,7 +46,7 @@ def models(
     Args:
         grid: Of the arrays.
         arrays: One array, dict model or `Result`, or a mapping from titles to those. What is not
-            finite shows grey.
+            finite shows grey, and so does the shear velocity of a fluid.
         truth: The true model. It gets the first panel, and the others their error in the title.
         wells: Drawn as lines. In 3D, wells and survey are projected onto each slice.
         survey: Sources are drawn as stars and receivers as dots.
@@ -95,6 +95,10 @@ def models(
             for name, array in named.items()
             for cut in cuts
         ]
+        if (
+            each.name == VS.name and not signed and label is None
+        ):  # Zeros would take half the scale.
+            panels = [(name, cut, np.where(v == 0, np.nan, v)) for name, cut, v in panels]
         low, high = limits or _limits([values for *_, values in panels], signed)
         wide = label is None and not signed and fields.is_wide(each, low, high)
         norm = _norm(low, high, wide if log is None else log)

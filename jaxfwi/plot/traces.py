@@ -132,6 +132,8 @@ def _draw(
     step = across[1] - across[0] if len(across) > 1 else 1
     half = survey.dt / second / 2
     extent = (across[0] - step / 2, across[-1] + step / 2, times[-1] + half, times[0] - half)
+    gains = _gains(survey.receivers[shot].component, next(iter(panels.values())))
+    panels = {name: gains[:, None] * traces for name, traces in panels.items()}
     limits = canvas.symmetric_limits(panels.values(), clip)
     colours = colormaps[canvas.SIGNED].with_extremes(bad="0.6")
     for axes, (name, traces) in zip(frames, panels.items(), strict=True):
@@ -144,8 +146,18 @@ def _draw(
         axes.ticklabel_format(useOffset=False)
         canvas.title(axes, name)
     frames[0].set_ylabel(f"Time ({time_unit})")
-    figure.colorbar(image, ax=frames, label="Amplitude", extend="both", pad=0.02, aspect=30)
+    title = "Amplitude" + ", each kind of receiver to its peak" * bool(np.any(gains != 1))
+    figure.colorbar(image, ax=frames, label=title, extend="both", pad=0.02, aspect=30)
     return times
+
+
+def _gains(components: np.ndarray, traces: np.ndarray) -> np.ndarray:
+    """Hydrophones, geophones and fibre differ by factors of a million, and are each scaled to 1."""
+    kinds = np.where(np.isin(components, list("xyz")), "geophone", components)
+    gains = np.ones(len(traces))
+    for kind in set(kinds) if len(set(kinds)) > 1 else ():
+        gains[kinds == kind] /= np.abs(np.nan_to_num(traces[kinds == kind])).max() or 1
+    return gains
 
 
 def receiver_axis(positions: np.ndarray) -> tuple[str, np.ndarray]:

@@ -41,6 +41,7 @@ density_bounds = [1000, 2800]
 [solver]
 order = 4
 aperture = 100
+reference_frequency = 12
 [quality]
 shift = { 1 = 0.008 }
 [[wells]]
@@ -72,6 +73,7 @@ smoothing = [10, 30]
 along_layers = 60
 regularization = 80
 tolerance = 0.001
+correlation = 0.5
 structural_prior = { length = 200, dip_error = 0.05, trim = 0.6 }
 misfit = { kind = "variable_projection", water_level = 0.01 }
 weights = [
@@ -117,7 +119,7 @@ REFUSED = {
         **{"bounds": [KILO, 100], "resample": [KILO, SIGN, 100], "smoothing": [KILO, SIGN, 1e6]},
         **{"sea_floor": [KILO, SIGN], "density_bounds": [KILO], "start.spacing": [KILO, SIGN]},
     },
-    "solver": {"aperture": [KILO], "order": [10]},
+    "solver": {"aperture": [KILO], "order": [10], "reference_frequency": [KILO, 1000]},
     "quality": {"shift": [MILLI]},
     "wells.0": {"x": [KILO], "datum": [1e4], "declination": [100], "limits": [KILO]},
     "prior": {"smoothing": [KILO], "depth_power": [PER_CENT], "width": [KILO], "contrast": [0.1]},
@@ -125,7 +127,7 @@ REFUSED = {
     "uncertainty": {"sigma": [KILO], "correlation": [KILO], "rank": [10**6], "points.z": [SIGN]},
     "inversion": {
         **dict.fromkeys(("spacing", "smoothing", "along_layers", "regularization"), (KILO,)),
-        **{"band": [KILO, 1000], "offsets": [KILO], "tolerance": [1000]},
+        **{"band": [KILO, 1000], "offsets": [KILO], "tolerance": [1000], "correlation": [PER_CENT]},
         **{"misfit.water_level": [PER_CENT], "stages.0.misfit.frequencies": [KILO, 1000]},
         **{"penalties.tikhonov.order": [2], "penalties.tikhonov.schedule.threshold": [PER_CENT]},
     },
@@ -288,6 +290,7 @@ def test_every_numeric_key_has_a_rule_and_only_signed_ones_take_a_minus():
     positions = "x y z first step origin easting northing datum source_z receiver_z offsets"
     times_and_angles = "t0 delay start end times shift azimuth declination"
     checked_later = "sea_floor resample smoothing spacing correlation columns reverse drop keep"
+    checked_later += " vs density qp qs epsilon delta"
     assert signed == set(
         f"{positions} {times_and_angles} {checked_later} headers arguments".split()
     )
@@ -296,5 +299,6 @@ def test_every_numeric_key_has_a_rule_and_only_signed_ones_take_a_minus():
 def test_every_rule_is_tried_above():
     tried = {f"{section}.{key}" for section in REFUSED for key in REFUSED[section]}
     tried = {re.split("[.]", place)[-1] for place in (*tried, *DOUBTED, *REPLACED)}
+    tried |= {"vs", "vp_vs", "density", "qp", "qs", "epsilon", "delta"}  # in test_elastic_job.py
     ruled = {k for rules in limits.RULES.values() for k in rules if rules[k] is not limits._any}
     assert ruled - tried == {"y", "northing", "azimuth"}  # They share the rules of x and easting.

@@ -71,10 +71,9 @@ class Job(Table):
     @model_validator(mode="after")
     def _suits_equation(self) -> Self:
         model = self.model
-        if self.equation == "sh":
-            if model.gardner or model.sea_floor is not None:
-                key = "gardner" if model.gardner else "sea_floor"
-                raise ValueError(f'{key} in [model] is about P waves, but the equation is "sh".')
+        if self.equation == "sh" and (model.gardner or model.sea_floor is not None):
+            key = "gardner" if model.gardner else "sea_floor"
+            raise ValueError(f'{key} in [model] is about P waves, but the equation is "sh".')
         unknown = self.equation == "acoustic" and not (model.density or model.gardner)
         if unknown and "density" in self.inverted:
             key = "invert_density" if model.invert_density else "inverting for density"

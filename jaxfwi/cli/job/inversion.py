@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from ...inversion import stages as library
+from .constraints import Constraints
 from .misfits import Misfit, Weights
 from .penalties import Penalties
 from .preconditioners import Preconditioners
@@ -66,6 +67,7 @@ class Stage(_Settings):
     misfit: Misfit = None
     weights: Weights | None = None
     penalties: Penalties | None = None
+    constraints: Constraints | None = None
     preconditioner: Preconditioners | None = None
     estimate_source: Literal["all", "each", "none"] | None = None
     structural_prior: Annotated[Any, by_shape(dict=_Carrying, other=bool)] = None

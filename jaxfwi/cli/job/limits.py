@@ -130,6 +130,8 @@ RULES: dict[str, dict[str, Rule]] = {
     "TimeGain": {"power": q.power},
     "Function": _free("arguments"),
     "Penalty": _free("weight", "ratio"),
+    "Ratio": _free("low", "high"),
+    "Variation": _free("limit"),
     "Tikhonov": {"order": q.between(1, 2, "1 or 2")},
     "TotalVariation": {"corner": q.doubted(q.between(0.1, float("inf"), "m/s, not km/s"))},
     "HalveOnPlateau": {"threshold": q.share, **_free("halvings")},
