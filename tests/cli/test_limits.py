@@ -91,7 +91,10 @@ preconditioner = [
     { kind = "exponential", length_x = { near = 10, far = 90, width = 30 } },
     { kind = "along_dips", length = 100 },
 ]
-stages = [{ misfit = { kind = "at_frequencies", frequencies = [5, 8] } }]
+stages = [
+    { misfit = { kind = "at_frequencies", frequencies = [5, 8] } },
+    { misfit = { kind = "graph_transport", max_shift = 0.1 } },
+]
 [inversion.penalties]
 tikhonov = { order = 2, ratio = 0.1, schedule = { kind = "halve_on_plateau", threshold = 0.05 } }
 total_variation = { corner = 5, ratio = 0.1 }
@@ -129,6 +132,7 @@ REFUSED = {
         **dict.fromkeys(("spacing", "smoothing", "along_layers", "regularization"), (KILO,)),
         **{"band": [KILO, 1000], "offsets": [KILO], "tolerance": [1000], "correlation": [PER_CENT]},
         **{"misfit.water_level": [PER_CENT], "stages.0.misfit.frequencies": [KILO, 1000]},
+        "stages.1.misfit.max_shift": [MILLI],
         **{"penalties.tikhonov.order": [2], "penalties.tikhonov.schedule.threshold": [PER_CENT]},
     },
     "inversion.structural_prior": {"length": [KILO], "dip_error": [57.3], "trim": [PER_CENT]},
