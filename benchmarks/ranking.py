@@ -95,6 +95,10 @@ METHODS = {
     "misfits.normalized": fixed(lambda g: {"misfit": misfits.normalized}),
     "misfits.envelope": fixed(lambda g: {"misfit": misfits.envelope}),
     "misfits.optimal_transport": fixed(lambda g: {"misfit": misfits.optimal_transport}),
+    "misfits.matching_filter": fixed(lambda g: {"misfit": misfits.matching_filter}),
+    "misfits.correlation_time": fixed(lambda g: {"misfit": misfits.correlation_time}),
+    "misfits.instantaneous_phase": fixed(lambda g: {"misfit": misfits.instantaneous_phase}),
+    "misfits.graph_transport": fixed(lambda g: {"misfit": misfits.graph_transport()}),
 }
 
 

@@ -35,7 +35,7 @@ def fair_test(
     regulariser: Entry | Mapping[str, Entry],
     cases: str | Sequence[str] | Mapping[str, Problem] = GENERATED,
     *,
-    evaluations: float = 40,
+    evaluations: float = 30,
     baseline: Baseline = "plain",
     progress: bool = True,
 ) -> Comparison:

@@ -121,7 +121,7 @@ def test_what_a_sum_cannot_stand_for_is_refused_with_the_reason(line):
         line.invert(batches=fwi.encoded_shots(), **changes)
 
     spreads = [fwi.points(x=20.0 * shot + 10 * np.arange(20), z=20) for shot in range(12)]
-    with pytest.raises(ValueError, match="moving spread.*never recorded.*mini_batches"):
+    with pytest.raises(ValueError, match=r"moving spread.*never recorded.*mini_batches"):
         encoded(solver=line.solver.replace(survey=line.survey.replace(receivers=spreads)))
     far = np.abs([line.survey.shot(number).offsets for number in range(12)]) > 200
     for nothing in (np.nan, 0):
@@ -135,7 +135,7 @@ def test_a_growing_batch_ends_as_all_the_shots(line):
     result = line.invert(batches=fwi.mini_batches(2, growth=5), iterations=4)
     value = fwi.data_gradient(line.solver, result.model, line.observed)[0]
     assert result.history["data"][-1] == pytest.approx(float(value), rel=1e-5)
-    with pytest.raises(ValueError, match="count is 0.5"):
+    with pytest.raises(ValueError, match=r"count is 0\.5"):
         fwi.mini_batches(0.5)
     with pytest.raises(ValueError, match="expected mini_batches"):
         line.invert(batches=4)

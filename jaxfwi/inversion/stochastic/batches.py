@@ -26,25 +26,25 @@ class Batches:
             raise ValueError(f"growth is {self.growth!r}; expected shots per iteration, 0 or more.")
 
 
-def mini_batches(count: int = 6, *, seed: int = 0, growth: float = 0.0) -> Batches:
+def mini_batches(count: int = 4, *, seed: int = 0, growth: float = 0.0) -> Batches:
     """Fit a few shots in each iteration, drawn at random but spread over the survey.
 
     Args:
-        count: Shots in a batch.
+        count: Shots in a batch. Half are modelled at a time, so twice the cores keeps all busy.
         seed: The same seed gives the same run.
         growth: Shots added to the batch with each iteration, such as 0.1, until it holds them all.
     """
     return Batches(count, seed, growth, False)
 
 
-def encoded_shots(count: int = 2, *, seed: int = 0) -> Batches:
+def encoded_shots(count: int = 4, *, seed: int = 0) -> Batches:
     """Fire many sources at once with random signs, and fit the same sum of their gathers.
 
     All shots must have the same receivers. The stages' `spacing` is not used, since a coarse grid
     is wrong near a source, and every receiver is now near one.
 
     Args:
-        count: Such sums in each iteration.
+        count: Such sums in each iteration; as for `mini_batches`, best twice the cores or more.
         seed: The same seed gives the same run.
     """
     return Batches(count, seed, 0.0, True)
