@@ -88,6 +88,7 @@ def test_a_ramp_of_tiny_shear_speeds_sets_neither_grids_nor_bounds(solver):
     assert lower["vs"][~WATER].min() > 400 / 2
 
 
+@pytest.mark.slow
 def test_a_coarse_grid_keeps_the_sea_floor_and_the_speeds_beside_it(solver, observed):
     start = as_model(solver, lossy(marine()), "start")
     coarse = Coarse(solver, observed, 45.0, 1100.0)
@@ -97,6 +98,46 @@ def test_a_coarse_grid_keeps_the_sea_floor_and_the_speeds_beside_it(solver, obse
     assert not model["epsilon"].any()
     gradient = coarse.pull_back(start, jax.tree.map(np.ones_like, model))
     assert not [name for name, part in gradient.items() if not np.isfinite(part).all()]
+
+
+def test_smoothing_and_regridding_mix_no_water_into_the_rock():
+    model = lossy({name: np.where(WATER, f[0, 0], f[-1, 0]) for name, f in marine().items()})
+    model["epsilon"] = np.where(WATER, 0, -0.1)
+    target = fwi.Grid((14, 20), 35.0)
+    smooth, coarse = fwi.priors.smooth(GRID, model, 100.0), fwi.regrid(model, GRID, target)
+    for name, field in model.items():
+        np.testing.assert_allclose(smooth[name], field, rtol=1e-6)
+        expected = np.where(target.z < 110, field[0, 0], field[-1, 0])
+        np.testing.assert_allclose(coarse[name][:, 7], expected, rtol=1e-6)
+
+
+def test_a_well_logs_vp_as_its_velocity_and_nothing_in_the_water():
+    well = fwi.datasets.log_well(GRID, marine(), x=300.0)
+    assert list(well.logs) == ["velocity", "vs", "density"]
+    np.testing.assert_array_equal(well.log("vp").depth, GRID.z[GRID.z > 110])
+    prior = fwi.priors.interpolate(GRID, well, background=marine(), parameter="vs")
+    np.testing.assert_allclose(prior, marine()["vs"], rtol=1e-5)
+
+
+def test_a_file_gives_back_signed_and_infinite_fields(tmp_path):
+    model = lossy(marine()) | {"delta": np.full(GRID.shape, -0.1, np.float32)}
+    fwi.io.write_model(tmp_path / "model.nc", model, GRID)
+    read, grid = fwi.io.read_fields(tmp_path / "model.nc")
+    assert grid == GRID
+    jax.tree.map(np.testing.assert_array_equal, read, model)
+    np.save(tmp_path / "delta.npy", 100 * model["delta"])
+    given = {"spacing": 20, "parameter": "delta", "unit": "%"}
+    np.testing.assert_allclose(fwi.io.read_model(tmp_path / "delta.npy", **given)[0], -0.1)
+    with pytest.raises(ValueError, match="no netCDF file"):
+        fwi.io.read_fields(tmp_path / "delta.npy")
+
+
+def test_figures_spend_their_colours_on_the_rock_and_show_every_component(solver):
+    image = fwi.plot.models(GRID, marine(), parameter="vs").axes[0].images[0]
+    assert image.get_clim()[0] == marine()["vs"][~WATER].min()
+    levels = np.where(solver.survey.receivers[0].component == "p", 3.0, 1e-6)
+    figure = fwi.plot.gathers(solver.survey, levels[:, None] * np.ones(solver.survey.shape[2]))
+    np.testing.assert_allclose(figure.axes[0].images[0].get_array(), 1)
 
 
 def test_hydrophones_geophones_and_fibre_weigh_the_same():
@@ -162,3 +203,21 @@ def test_automatic_stages_invert_a_lossy_anisotropic_model_and_store_it(solver, 
         assert errors[1] < 0.9 * errors[0]
     assert 0 < np.abs(result.model["epsilon"]).max() < 0.1
     assert "nan" not in str(result)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "speed", "quality", "component"),
+    [(fwi.Acoustic, "velocity", "qp", "p"), (fwi.SH, "vs", "qs", "y")],
+)
+def test_a_scalar_equation_finds_its_q_in_a_stage_of_its_own(kind, speed, quality, component):
+    sources = fwi.points(x=20.0, z=[100.0, 360.0], component=component)
+    receivers = fwi.points(x=680.0, z=GRID.z[1:-1:2], component=component)
+    solver = kind(GRID, fwi.Survey(sources, receivers, fwi.ricker(6, 0.008, 0.9), 0.008), 2500.0)
+    start = {speed: 2000.0, "density": 2000.0, quality: 60.0}
+    start = {name: np.full(GRID.shape, value, np.float32) for name, value in start.items()}
+    stage = fwi.Stage(10, free=quality, smoothing={quality: (300.0, 300.0)})
+    observed = solver(start | {quality: start[quality] / 2})
+    result = fwi.invert(solver, observed, start, stages=[stage], progress=False)
+    assert np.median(result.model[quality]) == pytest.approx(30, rel=0.1)
+    np.testing.assert_array_equal(result.model[speed], start[speed])
