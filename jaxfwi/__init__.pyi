@@ -64,6 +64,8 @@ from .workflows.line import invert_line as invert_line
 from .workflows.line import prepare_line as prepare_line
 from .workflows.quality import Quality as Quality
 from .workflows.quality import quality_control as quality_control
+from .workflows.starting_model import find_start as find_start
 from .workflows.starting_model import starting_model as starting_model
+from .workflows.starts.account import Start as Start
 
 __version__: str

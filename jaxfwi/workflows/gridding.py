@@ -11,7 +11,7 @@ from ..inversion.surface_waves import nodes_for
 from ..misfits import Weight
 from ..surface import depth_at
 from ..survey import Points, Survey
-from .starting_model import checked_bounds
+from .speeds import checked_bounds
 
 _MARGIN, _ELASTIC_MARGIN = 8, 4  # cells, beyond the last stations
 _DEPTH = 0.25  # of the longest offset, below the ground

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import TypeAlias
 
+import numpy as np
+
 from ..wave import Solver
 from .profiles.family import LEAST_RATIO
-from .starting_model import checked_bounds
 
 Speeds: TypeAlias = tuple[float, float] | Mapping[str, tuple[float, float]]
 """The slowest and the fastest wave, m/s, or the bounds of each speed by its name."""
@@ -24,3 +25,10 @@ def speed_limits(kind: type[Solver], bounds: Speeds) -> dict[str, tuple[float, f
             f"in m/s for {' and '.join(names)}, or one pair for all."
         )
     return {name: checked_bounds(bounds[name]) for name in names}
+
+
+def checked_bounds(bounds: tuple[float, float]) -> tuple[float, float]:
+    """Two speeds in m/s, the lower first."""
+    if np.shape(bounds) != (2,) or not 0 < bounds[0] < bounds[1] < np.inf or bounds[1] < 20:
+        raise ValueError(f"bounds is {bounds!r}; expected (lowest, highest) speed in m/s.")
+    return float(bounds[0]), float(bounds[1])
