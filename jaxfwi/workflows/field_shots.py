@@ -23,11 +23,10 @@ from ..surface import depth_at
 from ..survey import Points, Survey
 from ..wave import SH, Acoustic, Elastic, Solver
 from .gridding import choose_grid, stand_in_wavelet
-from .profiles import on_ground, surface_wave_start
 from .quality import Quality, quality_control
 from .quality.findings import KINDS
 from .speeds import Speeds, speed_limits
-from .starting_model import starting_model
+from .starting_model import find_start
 from .trimming import Trimmed, active_samples
 
 SOLVERS: dict[str, type[Solver]] = {"acoustic": Acoustic, "sh": SH, "elastic": Elastic}
@@ -183,15 +182,24 @@ class FieldShots:
         """The first parameter of `model`."""
         return np.asarray(first_field(self.model(solver), solver.parameters))
 
-    def model(self, solver: Solver) -> Model:
-        """The starting model: for ground roll from its waveforms, else `starting_model`."""
+    def model(self, solver: Solver, **known: Any) -> Model:
+        """The starting model. `known` are keywords of `find_start`, such as `picks`."""
         self._record(start="auto")
         if self._stored and "start" in self._recalled and self._stored.result.grid == solver.grid:
             return self._stored.result.start
+        if "wavelet" in self.choices["line"]:
+            known["known_wavelet"] = False
         with self.told():
-            if self.equation == "elastic" and on_ground(solver):
-                return surface_wave_start(solver, self.fitted, self.limits, self.weights)
-            return starting_model(solver, self.fitted, bounds=self.span, weights=self.weights)
+            start = find_start(
+                solver, self.fitted, bounds=self.limits, weights=self.weights, **known
+            )
+        self._record(account=str(start))
+        return start.model
+
+    @property
+    def account(self) -> str:
+        """How `model` was found, by this call or by the stored run; empty if it has not been."""
+        return (self._recalled | self.choices.get("line", {})).get("account", "")
 
     @contextmanager
     def told(self) -> Iterator[None]:

@@ -17,6 +17,7 @@ from ..inversion.held_out import Choice
 from ..misfits import Misfit, Weight, least_squares, variable_projection
 from ..model import DENSITY, QUALITIES, Model, plain
 from ..survey import Points
+from ..traveltimes import Picks
 from ..wave import Solver
 from .field_shots import SOLVERS, FieldShots, Recording, Screening, ground_through
 from .quality import Quality
@@ -45,6 +46,11 @@ class PreparedLine:
     validation: tuple[int, ...]
     misfit: Misfit
     _shots: FieldShots = field(repr=False)
+
+    @property
+    def account(self) -> str:
+        """How an automatic start was found, and how deep the data constrain it."""
+        return self._shots.account
 
     def invert(self, **options: Any) -> Result:
         """Call `invert` with these parts, in automatic stages. `options` add to or replace them.
@@ -75,6 +81,7 @@ def prepare_line(
     surface: Points | None = None,
     start: Model | Literal["auto"] = "auto",
     grid: Grid | None = None,
+    picks: Picks | None = None,
     wavelet: ArrayLike | None = None,
     blind: Choice = "auto",
     validation: Choice = "auto",
@@ -95,6 +102,7 @@ def prepare_line(
             `grid` nor `free_surface` is given, forces and geophones are taken to stand on it.
         start: "auto" for `starting_model`, or a model on `grid`.
         grid: By default from `choose_grid`.
+        picks: Your own first arrivals, for an automatic start.
         wavelet: (time,) or (shot, time). Without it the misfit is `misfits.variable_projection`.
         blind: As for `invert`.
         validation: As for `invert`.
@@ -128,7 +136,7 @@ def prepare_line(
     )
     grid, survey = grid or line.grid(), line.survey(wavelet)
     made = SOLVERS[equation](grid, survey, line.span[1], surface=surface, **options)
-    model = plain(line.model(made) if automatic else start, "start")
+    model = plain(line.model(made, picks=picks) if automatic else start, "start")
     if isinstance(model, Mapping):
         model = {name: kept(values, f"start's {name}") for name, values in model.items()}
     else:
@@ -147,6 +155,7 @@ def invert_line(
     surface: Points | None = None,
     start: Model | Literal["auto"] = "auto",
     grid: Grid | None = None,
+    picks: Picks | None = None,
     wavelet: ArrayLike | None = None,
     blind: Choice = "auto",
     validation: Choice = "auto",
@@ -171,6 +180,7 @@ def invert_line(
         surface=surface,
         start=start,
         grid=grid,
+        picks=picks,
         wavelet=wavelet,
         blind=blind,
         validation=validation,
@@ -182,6 +192,8 @@ def invert_line(
     )
     if line.quality and options.get("progress", True) and shots.is_first():
         print(line.quality, file=sys.stderr)
+    if line.account and options.get("progress", True) and shots.is_first():
+        print(line.account, file=sys.stderr)
     return line.invert(**options)
 
 

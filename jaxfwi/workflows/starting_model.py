@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import shots
 from ..inversion.coherence import rounded
-from ..inversion.surface_waves import SLOWEST
+from ..inversion.surface_waves import SLOWEST, first_band
 from ..misfits import Weight
 from ..model import DENSITY, VP, VS, Model
 from ..surface import air
@@ -23,6 +23,7 @@ from .speeds import Speeds, speed_limits
 from .starts import rock
 from .starts.account import Start
 from .starts.arrivals import Tomogram, given_picks, own_picks, tomogram
+from .starts.evening import evened
 from .starts.power_laws import best_profile, match
 from .starts.refinement import refined
 from .starts.site import Site
@@ -89,8 +90,8 @@ def find_start(
     Args:
         solver: `Acoustic`, `SH` or `Elastic`. It gives the grid, the ground and the geometry.
         observed: (shot, receiver, time), or anything whose items are (receiver, time).
-        bounds: (lowest, highest) speed, m/s, or a dict with a pair for each speed. For `Elastic` one
-            pair is the lowest vs and the highest vp. By default up to the solver's `max_velocity`.
+        bounds: (lowest, highest) speed, m/s, or a dict with a pair for each speed. For `Elastic`
+            one pair is the lowest vs and the highest vp. By default up to `max_velocity`.
         weights: Data weights for the waveforms, such as a mute of waves that the equation lacks.
         picks: Your own, in place of ours: `Picks`, or times as (shot, receiver), s.
         wells: Their logs hold the tomography, and give the model below the data's reach.
@@ -154,10 +155,11 @@ def _from_surface_waves(site: Site, picks: Picks | None, rays: Tomogram | None) 
     score = match(term, speed)
     site.steps["surface waves"] = f"one profile matches the lowest band to {score:.2f}"
     if rays:
-        rival = match(term, rays.speed.clip(slowest).astype(np.float32))
+        even = evened(site, rays.speed, found.speed / first_band(found)[1]).astype(np.float32)
+        rival = match(term, even)
         site.steps["surface waves"] += f", and the tomography to {rival:.2f}"
         if rival > score:
-            model = _shaped(rock.completed(site, rays.speed, rays.depth))
+            model = _shaped(rock.completed(site, even, rays.depth))
             return Start(model, "arrivals", rays.depth, picks, rays.coverage, site.steps)
     elif picks is None:
         _check_match(score)

@@ -14,8 +14,9 @@ from jaxfwi.cli import run, stages
 from jaxfwi.cli.inputs import Inputs
 from jaxfwi.cli.job import read_job, write_resolved
 from jaxfwi.inversion import automatic
-from jaxfwi.workflows import field_shots, starting_model
+from jaxfwi.workflows import field_shots
 from jaxfwi.workflows.line import invert_line, prepare_line
+from jaxfwi.workflows.starts import power_laws, site
 
 JOB = """\
 [data]
@@ -60,8 +61,9 @@ def land(tmp_path_factory):
     air = np.where(solver.air, np.nan, truth)
     fwi.io.write_model(folder / "true.nc", {"vs": air}, grid, surface=ground)
     with pytest.MonkeyPatch.context() as patch:
-        for name, count in {"_TRIALS": 8, "_REFINED": 1, "_EVALUATIONS": 3, "_SHOTS": 2}.items():
-            patch.setattr(starting_model, name, count)
+        for name, count in {"_TRIALS": 8, "_REFINED": 1, "_EVALUATIONS": 3}.items():
+            patch.setattr(power_laws, name, count)
+        patch.setattr(site, "_SHOTS", 2)
         yield SimpleNamespace(folder=folder, grid=grid, ground=ground, truth=truth, solver=solver)
 
 
@@ -127,7 +129,7 @@ def test_one_call_gives_the_jobs_model_whatever_the_blind_shot_holds(land, inver
 
 
 def test_a_report_takes_grid_and_start_from_the_run(inverted, jaxfwi, monkeypatch, tmp_path):
-    for search in ("choose_grid", "starting_model", "stand_in_wavelet"):
+    for search in ("choose_grid", "find_start", "stand_in_wavelet"):
         monkeypatch.delattr(field_shots, search)
     monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
     folder = shutil.copytree(inverted.folder, tmp_path / "moved")

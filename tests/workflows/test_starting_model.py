@@ -53,7 +53,7 @@ def test_the_grid_holds_the_stations_and_a_quarter_of_the_offset_below_them(line
 
 def test_noise_alone_is_refused(line):
     noise = np.random.default_rng(1).normal(size=line.observed.shape)
-    with pytest.raises(ValueError, match="At no frequency"):
+    with pytest.raises(ValueError, match=r"show a first arrival.*At no frequency"):
         fwi.starting_model(line.solver, noise, bounds=BOUNDS)
 
 

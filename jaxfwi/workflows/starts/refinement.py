@@ -26,7 +26,7 @@ _WIDTH = 1.8  # of the band: its top over its bottom
 _ITERATIONS = 20
 _SMOOTHING = (0.15, 0.5)  # wavelengths, vertically and horizontally
 _SLOWER = 0.95  # than the start, for which the coarse grid allows
-_TRUE_WAVELET = 0.8  # the match at the start that shows the wavelet and the amplitudes to be right
+_TRUE_WAVELET = (0.6, 0.9)  # the matches before and after that vouch for wavelet and amplitudes
 _CLOSE = 0.6  # the match at the end below which the data hold waves that the equation lacks
 
 
@@ -70,8 +70,8 @@ def refined(site: Site, model: dict[str, np.ndarray], picks: Picks) -> dict[str,
 
     result, how = None, "the survey's wavelet"
     if site.known_wavelet is not False:
-        result, matches = fit(site.solver, _Unlikeness(filtered=False), _TRUE_WAVELET)
-    if result is None or result.status == "callback":
+        result, matches = fit(site.solver, _Unlikeness(filtered=False), _TRUE_WAVELET[0])
+    if result is None or not matches[-1] >= _TRUE_WAVELET[1]:
         result, matches = fit(site.spiked, _Unlikeness(filtered=True), -np.inf)
         how = "a wavelet fitted to each shot"
     text = f"the match up to {high:g} Hz from {matches[0]:.2f} to {matches[-1]:.2f}, with {how}"

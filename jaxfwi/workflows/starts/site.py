@@ -84,7 +84,7 @@ class Site:
 
     @property
     def has_band(self) -> bool:
-        """Whether neighbouring traces agree at any frequency. A user's picks do not need them to."""
+        """Whether neighbouring traces agree at any frequency. Given picks do not need them to."""
         try:
             return bool(self.content)
         except ValueError:
