@@ -33,12 +33,17 @@ class Link(NamedTuple):
 
 
 class Onsets(NamedTuple):
-    """For each trace of a side: the onset, its deviation, whether to believe it, and its cost."""
+    """For each trace of a side: the onset, its deviation, whether to believe it, and its cost.
+
+    Attributes:
+        leads: The swing between it and the onset of the other motion, over the noise before it.
+    """
 
     samples: np.ndarray
     deviations: np.ndarray
     sure: np.ndarray
     costs: np.ndarray
+    leads: np.ndarray
 
 
 def refine(traces: np.ndarray, rough: np.ndarray, period: float) -> list[Onsets]:
@@ -71,7 +76,8 @@ def refine(traces: np.ndarray, rough: np.ndarray, period: float) -> list[Onsets]
                 samples=rough + (chosen - CENTRE) * period / RATE,
                 deviations=period * np.hypot(0.04, 0.3 / np.sqrt(own * shared).clip(1)),
                 sure=(lively & ((own > 5) | supported)) | (np.minimum(own, around) > 10),
-                costs=np.full(len(own), cost / len(own) - _lead(stacked, chosen, rival)),
+                costs=np.full(len(own), cost / len(own)),
+                leads=_leads(stacked, chosen, rival),
             )
         )
     return options
@@ -140,17 +146,12 @@ def _chain(costs: np.ndarray, inner: Link) -> tuple[float, np.ndarray]:
     return float(total.min()), _FIRST + np.array(path[::-1])
 
 
-def _lead(windows: np.ndarray, early: np.ndarray, late: np.ndarray) -> float:
-    """What the earlier of two chains earns for each trace, if a clear swing lies between them.
-
-    Akaike's criterion alone passes over a small first swing for the large one after it.
-    """
+def _leads(windows: np.ndarray, early: np.ndarray, late: np.ndarray) -> np.ndarray:
     before = resampled(windows, early[:, None] + np.arange(-RATE, 0))
     samples = np.arange(windows.shape[1])
     between = (samples >= early[:, None]) & (samples < late[:, None])
     swing = np.abs(windows - before[:, -RATE // 4 :].mean(axis=1, keepdims=True)) * between
-    clarity = np.median(swing.max(axis=1) / np.hypot(before.std(axis=1), 0.01))
-    return float(np.log(max(clarity / 4, 1)))
+    return swing.max(axis=1) / np.hypot(before.std(axis=1), 0.01)
 
 
 def _clarity(windows: np.ndarray, recorded: np.ndarray, onsets: np.ndarray) -> np.ndarray:

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import as_array
+from ..gather import as_gather
 from .detection import detect
 from .moveout import branches
 from .onsets import refine
 from .wavelet_delay import delay
+
+_CLEAR_LEAD = 4.0  # times the noise
 
 
 class Arrivals(NamedTuple):
@@ -69,8 +71,8 @@ class Alternatives(NamedTuple):
 
     def chosen(self, elsewhere: float = 0.0) -> Arrivals:
         """The better of the two on each side, heeding the other side and other shots."""
-        # The sides need not agree: a horizontal blow moves them opposite ways.
-        falling = self.preference + self.preference.mean() / 2 + elsewhere < 0
+        # The sides need not agree: geophones along the line move opposite ways.
+        falling = self.preference / 2 + self.preference.mean() + elsewhere < 0
         return Arrivals(*(np.where(falling, both[1], both[0]) for both in self[:2]))
 
 
@@ -90,14 +92,20 @@ def alternatives(
     places = _places(gather, live) if places is None else places[live]
     sides = branches(places)
     rough, period = detect(gather, -t0 / dt, np.abs(places), sides)
+    leads = np.zeros((2, len(live)))
     for side in sides:
         options = refine(gather[side], rough[side], period)
         found.preference[live[side]] = options[1].costs - options[0].costs
-        for way, (samples, deviations, sure, _) in enumerate(options):
+        for way, (samples, deviations, sure, _, lead) in enumerate(options):
+            leads[way, side] = lead
             if wavelet is not None:
                 samples = samples - delay(gather[side], samples, sure, wavelet)
             times[way, live[side]] = np.where(sure, t0 + dt * samples, np.nan)
             errors[way, live[side]] = np.where(sure, dt * np.hypot(deviations, 0.3), np.nan)
+    # Akaike's criterion passes over a small first swing for the large one after it. A true first
+    # swing shows across the gather, and a precursor only on its cleanest traces.
+    rising, falling = np.log(np.maximum(np.median(leads, axis=1) / _CLEAR_LEAD, 1))
+    found.preference[live] += rising - falling
     return found
 
 
@@ -112,28 +120,10 @@ def _places(gather: np.ndarray, numbers: np.ndarray) -> np.ndarray:
 def _checked(
     traces: ArrayLike, dt: float, t0: float, offsets: ArrayLike | None
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    gather = as_array(traces, "gather", float)
-    if gather.ndim != 2 or gather.shape[1] < 16:
-        raise ValueError(
-            f"The gather has shape {gather.shape}; expected one shot as (receiver, time), with "
-            "at least 16 samples. For all the shots of a survey, use pick_survey."
-        )
-    if not (0 < dt < np.inf and np.isfinite(t0)):
-        raise ValueError(f"dt is {dt} and t0 is {t0}; expected seconds, with dt above zero.")
-    if t0 + dt * gather.shape[1] <= 0:
+    gather, places = as_gather(traces, dt, offsets)
+    if not np.isfinite(t0) or t0 + dt * gather.shape[1] <= 0:
         raise ValueError(
             f"With t0 = {t0:g} s the record ends before the shot. If t0 is in milliseconds, "
             "divide it by 1000."
         )
-    if offsets is None:
-        return gather, None
-    places = as_array(offsets, "array of offsets", float)
-    if places.shape != gather.shape[:1]:
-        hint = " The gather looks transposed." if places.shape == gather.shape[1:] else ""
-        raise ValueError(
-            f"The offsets have shape {places.shape}; expected one for each of the "
-            f"{len(gather)} traces.{hint}"
-        )
-    if not np.isfinite(places).all():
-        raise ValueError("The offsets hold NaN or infinity; expected distances from the shot.")
-    return gather, places if np.ptp(places) else None
+    return gather, places if places is not None and np.ptp(places) else None
