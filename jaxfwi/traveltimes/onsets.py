@@ -16,6 +16,8 @@ _FIRST, _LAST = CENTRE - 24, CENTRE + 28
 """The samples among which the onset is sought."""
 _LAG = RATE // 5
 """The largest shift between neighbours: too little to mistake a reversed trace for a late one."""
+_SOONER = 0.15
+"""Periods by which the second search is centred before the first one's result."""
 _FAINT = 0.04
 """What counts as silence, beside the arrival."""
 _WRONG_WAY = 1.2
@@ -53,8 +55,22 @@ def refine(traces: np.ndarray, rough: np.ndarray, period: float) -> list[Onsets]
     the change from noise to signal (Maeda, 1985), and the best chain of samples is taken whose
     first motions all go one way. There are two results: for a rising motion, and a falling one.
     """
+    smooth = filtered(traces, period, 1 / 40)
+    lively = ndimage.median_filter(liveliness(traces, period), 7, mode="mirror") > 3.3
+    options = []
+    for way, first in enumerate(_onsets(smooth, rough, period, lively)):
+        # Windows that end sooner hold less of the loud swings, which drown a faint first one.
+        centres = ndimage.median_filter(first.samples, 5, mode="nearest") - _SOONER * period
+        second = _onsets(smooth, centres, period, lively)[way]
+        options.append(second._replace(sure=first.sure | second.sure))
+    return options
+
+
+def _onsets(
+    traces: np.ndarray, rough: np.ndarray, period: float, lively: np.ndarray
+) -> list[Onsets]:
     samples = rough[:, None] + np.arange(-CENTRE, CENTRE) * period / RATE
-    windows = resampled(filtered(traces, period, 1 / 40), samples)
+    windows = resampled(traces, samples)
     windows -= windows[:, _FIRST - RATE // 2 : _FIRST].mean(axis=1, keepdims=True)
     windows /= np.abs(windows[:, _FIRST:_LAST]).max(axis=1, keepdims=True) + 1e-30
     links = _links(windows)
@@ -65,7 +81,6 @@ def refine(traces: np.ndarray, rough: np.ndarray, period: float) -> list[Onsets]
     chains = [_chain(change + _WRONG_WAY * (1 - way * motion) / 2, links[-1]) for way in (1, -1)]
     recorded = (samples >= 0) & (samples < traces.shape[1])
     likeness = np.sort([np.abs(links[k].likeness) for k in (-2, -1, 1, 2)], axis=0)[-2:].mean(0)
-    lively = ndimage.median_filter(liveliness(traces, period), 7, mode="mirror") > 3.3
     options = []
     for (cost, chosen), (_, rival) in (chains, chains[::-1]):
         own, shared = (_clarity(each, recorded, chosen) for each in (windows, stacked))

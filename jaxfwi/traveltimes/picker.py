@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 
 from ..gather import as_gather
 from .detection import detect
+from .interference import without_hum, without_trigger
 from .moveout import branches
 from .onsets import refine
 from .wavelet_delay import delay
 
-_CLEAR_LEAD = 4.0  # times the noise
+_CLEAR_LEAD = 3.0  # times the noise
 
 
 class Arrivals(NamedTuple):
@@ -91,6 +92,7 @@ def alternatives(
     gather -= np.median(gather, axis=1, keepdims=True)
     places = _places(gather, live) if places is None else places[live]
     sides = branches(places)
+    gather = without_trigger(without_hum(gather, dt), -t0 / dt, np.abs(places))
     rough, period = detect(gather, -t0 / dt, np.abs(places), sides)
     leads = np.zeros((2, len(live)))
     for side in sides:
