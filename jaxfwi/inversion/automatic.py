@@ -1,19 +1,23 @@
 """Stages chosen from the data's spectrum and the start."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
 from .. import misfits
-from ..misfits import Misfit, Weight, least_squares, optimal_transport
+from ..misfits import Misfit, Weight, least_squares, matching_filter, optimal_transport
 from ..misfits.projection import Projection
 from ..model import Model
 from ..summary import Summary, columns, counted
 from ..wave import Solver
-from . import first_recipe, second_recipe, surface_waves
+from . import first_recipe, media, second_recipe, surface_waves
 from .checkpoint import Checkpoint
+from .coarse import Coarse
+from .data_term import DataTerm
 from .folder import recalled
+from .held_out import shots_in
 from .models import as_model
+from .skipping import with_remedy
 from .stages import Stage
 
 RECIPES = {1: first_recipe.stages, 2: second_recipe.stages}
@@ -21,6 +25,10 @@ RECIPES = {1: first_recipe.stages, 2: second_recipe.stages}
 
 RECIPE = max(RECIPES)
 
+_REMEDIES: dict[object, str] = {
+    optimal_transport: ", by transport",
+    matching_filter: ", by matching filters",
+}
 _SCALINGS = {"illumination": "illumination", "relative": "relative", "depth_scaling": "depth"}
 
 
@@ -38,14 +46,15 @@ def auto_stages(
     the coarsest grid that carries it, unless that saves less than one more compilation costs. The
     last is on the solver's own grid. Steps are scaled by depth and speed and follow the layers,
     and a penalty whose weight is the variance of the residual keeps noise out of the model.
-    If the data lack low frequencies, the first band is fitted by optimal transport beforehand.
+    If the data lack low frequencies, the first band is fitted by optimal transport beforehand;
+    if the start is cycle-skipped in that band, by matching filters with smooth steps.
 
     For `SH`, and for `misfits.variable_projection`, the band is the one in which neighbouring
     traces agree. Surface waves are fitted out to a few wavelengths first, with relative steps that
     are smoothed along the ground.
 
     Args:
-        solver: Gives the grid and the geometry. Its wavelet is not used.
+        solver: Gives the grid and the geometry. Its wavelet serves only to look for skipped cycles.
         observed: (shot, receiver, time), or anything whose items are (receiver, time).
         start: Sets the wavelengths of each band.
         weights: The inversion's data weights, through which the spectrum is measured.
@@ -67,16 +76,19 @@ def planned(
     start: Model,
     weights: Sequence[Weight] = (),
     misfit: Misfit = least_squares,
+    term_of: Callable[[Stage], DataTerm] | None = None,
 ) -> tuple[list[Stage], dict[str, Any]]:
     """The automatic stages of a new or stored run, and the `choices` that record them.
 
     A stored run keeps its plan; if it stored none, the recipe that it began with makes it again.
+
+    Args:
+        term_of: The run's own data term for a stage, so that planning compiles nothing more.
     """
     chosen = stored.result.choices.get("stages") if stored else None
     if chosen is None:
-        stages = _made(
-            stored.recipe if stored else RECIPE, solver, observed, start, weights, misfit
-        )
+        recipe = stored.recipe if stored else RECIPE
+        stages = _made(recipe, solver, observed, start, weights, misfit, term_of)
         chosen = [_as_json(stage) for stage in stages]
     return [_from_json(settings) for settings in chosen], {"stages": chosen}
 
@@ -88,11 +100,20 @@ def _made(
     start: Model,
     weights: Sequence[Weight],
     misfit: Misfit,
+    term_of: Callable[[Stage], DataTerm] | None = None,
 ) -> list[Stage]:
     start, recorded = as_model(solver, start, "start"), isinstance(misfit, Projection)
     if recipe > 1 and (recorded or solver.equation == "sh"):
         return surface_waves.stages(solver, observed, start, weights, recorded)
-    return RECIPES[recipe](solver, observed, start, weights)
+
+    def own_term(stage: Stage) -> DataTerm:
+        slowest = media.slowest(solver, start)
+        coarse = Coarse(solver, observed, stage.spacing, slowest) if stage.spacing else None
+        settings = misfit, tuple(weights), stage.band, coarse
+        return DataTerm(solver, observed, *settings, shots_in(observed))
+
+    stages = RECIPES[recipe](solver, observed, start, weights)
+    return with_remedy(stages, start, term_of or own_term) if recipe > 1 else stages
 
 
 def _as_json(stage: Stage) -> dict[str, Any]:
@@ -144,7 +165,7 @@ def _rows(stages: Sequence[Stage]) -> list[tuple[str, ...]]:
         rows.append(
             (
                 str(number),
-                band + ", by transport" * (stage.misfit is optimal_transport),
+                band + next((text for own, text in _REMEDIES.items() if own is stage.misfit), ""),
                 f"{stage.spacing:g} m" if stage.spacing else "solver's",
                 ", ".join(name for field, name in _SCALINGS.items() if getattr(stage, field))
                 or "none",

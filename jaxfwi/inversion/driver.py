@@ -141,22 +141,28 @@ def invert(
         tolerance=tolerance,
     )
 
+    slowest, balance = media.slowest(solver, start), impedance(solver.survey, observed, held.fitted)
+    coarsened = cache(lambda spacing: Coarse(solver, observed, spacing, slowest))
+
+    def data_term(solver: Solver, stage: Stage, fitted: Sequence[int]) -> DataTerm:
+        coarse = coarsened(stage.spacing) if stage.spacing else None
+        settings = stage.misfit, tuple(stage.weights), stage.band, coarse
+        return DataTerm(solver, observed, *settings, fitted, balance, stage.offsets)
+
+    def trial(stage: Stage) -> DataTerm:
+        return data_term(solver, replace(stage, misfit=misfit, weights=weights), held.fitted)
+
     if isinstance(stages, str) and stages == "auto":
         fitted = only(solver.survey, observed, held.fitted)
-        stages, chosen = planned(stored, solver, fitted, start, weights, misfit)
+        stages, chosen = planned(stored, solver, fitted, start, weights, misfit, trial)
         choices = {**(choices or {}), **chosen}
         if progress and shots.is_first():
             print(describe_stages(stages), file=sys.stderr)
-    slowest, balance = media.slowest(solver, start), impedance(solver.survey, observed, held.fitted)
-    coarsened = cache(lambda spacing: Coarse(solver, observed, spacing, slowest))
 
     def descent(
         solver: Solver, stage: Stage, fitted: Sequence[int], watched: Sequence[int] = ()
     ) -> Descent:
-        coarse = coarsened(stage.spacing) if stage.spacing else None
-        settings = stage.misfit, tuple(stage.weights), stage.band, coarse
-        data = DataTerm(solver, observed, *settings, fitted, balance, stage.offsets)
-        restart = on_weight_change == "restart"
+        data, restart = data_term(solver, stage, fitted), on_weight_change == "restart"
         kind = partial(Parameterized, decoder) if decoder else Descent
         return kind(data, stage, start, (lower, upper), optimizer, restart, watched)
 

@@ -5,13 +5,19 @@ import numpy as np
 import pytest
 
 import jaxfwi as fwi
-from jaxfwi.inversion import auto_stages, second_recipe
+from jaxfwi.inversion import auto_stages, automatic, second_recipe
 from jaxfwi.inversion.first_recipe import planner
 from jaxfwi.misfits.weights import filtered_on_host
 
 
+@pytest.fixture
+def line(direct_wave, monkeypatch):
+    monkeypatch.setattr(automatic, "with_remedy", lambda stages, *_: stages)  # It models shots.
+    return direct_wave
+
+
 @pytest.fixture(scope="module")
-def line():
+def direct_wave():
     """A survey too large to model here, and the direct wave for data."""
     grid = fwi.Grid((200, 600), 5.0)
     sources, receivers = fwi.points(x=np.arange(20) * 150, z=10), fwi.points(x=grid.x[::8], z=10)
@@ -138,3 +144,17 @@ def test_a_start_more_than_half_a_period_off_is_warned_of(lens, invert):
     invert(start=0.93 * lens.start, iterations=0)
     noisy = fwi.datasets.add_noise(lens.survey, lens.observed, snr=0, band=(0, 20))
     invert(observed=noisy, iterations=0)
+
+
+def test_only_a_start_that_skips_cycles_is_led_by_matching_filters(lens):
+    first, *rest = auto_stages(lens.solver, lens.observed, 0.65 * lens.start)
+    assert (first.misfit, first.band) == (fwi.misfits.matching_filter, rest[0].band)
+    assert all(s.misfit is ... for s in rest + auto_stages(lens.solver, lens.observed, lens.start))
+
+
+@pytest.mark.slow
+def test_automatic_stages_leave_a_model_that_passes_the_check_which_the_start_failed(lens, invert):
+    with pytest.warns(UserWarning, match="matching filters may repair"):
+        result = invert(start=0.65 * lens.start, stages="auto", iterations=30)
+    assert fwi.misfits.time_shifts(lens.solver, result.model, lens.observed).skipped == 0
+    assert lens.error(result.model) < lens.error(result.start)
