@@ -43,7 +43,7 @@ def main(out: Path = Path("out/first_breaks")) -> None:
 
 
 def corrected(files: fwi.datasets.RecordedLine, component: str) -> tuple[fwi.Survey, np.ndarray]:
-    """The shots at their authors' stations, moved by the late triggers that quality control finds."""
+    """The shots at their authors' stations, less the late triggers that quality control finds."""
     gathers = fwi.io.read_gathers(files.shots, component=component)
     with warnings.catch_warnings(action="ignore"):  # One shot is misnumbered.
         survey = gathers.survey(np.eye(1, gathers.shape[2])[0])

@@ -7,6 +7,7 @@ from .logs import profiles
 from .running import Live, live
 from .sections import models
 from .shifts import cycle_skipping
+from .surface_waves import dispersion
 from .traces import fit, gathers, wavelet
 from .wavefield import Movie, movie
 
@@ -16,6 +17,7 @@ __all__ = [
     "arrivals",
     "convergence",
     "cycle_skipping",
+    "dispersion",
     "fit",
     "gathers",
     "live",

@@ -106,7 +106,9 @@ def test_disba_gives_the_known_curves_at_any_scale(scale):
 def test_a_modelled_shot_gives_back_its_layers(component):
     pytest.importorskip("disba")
     true, grid = Layers([4, 8], [180, 300, 520]), fwi.Grid((70, 170), 0.5)
-    source, spread = (fwi.points(x=x, z=0, component=component) for x in (2, 6 + 1.5 * np.arange(50)))
+    source, spread = (
+        fwi.points(x=x, z=0, component=component) for x in (2, 6 + 1.5 * np.arange(50))
+    )
     survey = fwi.Survey(source, spread, fwi.ricker(20.0, 0.002, 1.0), 0.002)
     model, equation = true.on(grid), fwi.SH if component == "y" else fwi.Elastic
     if component == "y":

@@ -99,7 +99,7 @@ def test_the_data_show_another_time_zero_that_the_picks_alone_do_not(line):
     right = Picks(survey.sources, survey.receivers, breaks(X - survey.sources.x[:, None]))
     np.testing.assert_array_equal(matched(right, survey, observed).times, right.times)
     late = matched(right.replace(right.times - T0), survey)
-    with pytest.raises(ValueError, match="later than the first breaks.*from the first sample"):
+    with pytest.raises(ValueError, match=r"later than the first breaks.*from the first sample"):
         matched(late, survey, observed)
 
 
