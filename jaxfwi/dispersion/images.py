@@ -28,7 +28,8 @@ class Image:
         frequencies: Hz.
         velocities: Phase velocities, m/s, evenly spaced in their logarithm.
         power: (frequency, velocity): 1 for a single wave, and 0 on average for noise.
-        wavelengths: (shortest, longest) that the spread resolves, m: its spacing and its length.
+        wavelengths: (shortest, longest) that the spread resolves, m: its spacing, and its length
+            or its mean offset if that is less.
         noise: The standard deviation of `power` for noise.
         wave: "rayleigh" or "love".
     """
@@ -42,19 +43,20 @@ class Image:
 
     @property
     def resolved(self) -> np.ndarray:
-        """True, (frequency, velocity), for waves neither aliased nor longer than the spread."""
+        """True, (frequency, velocity), for waves neither aliased nor too long to measure."""
         wavelength = self.velocities / self.frequencies[:, None]
         return (self.wavelengths[0] < wavelength) & (wavelength < self.wavelengths[1])
 
     @property
     def ridge(self) -> np.ndarray:
         """The strongest wave's velocity at each frequency, m/s; NaN where none stands out."""
-        power = np.pad(np.where(self.resolved, self.power, np.nan), [(0, 0), (1, 1)], "constant")
-        power[:, [0, -1]] = np.nan
+        power = np.where(self.resolved, self.power, np.nan)
+        power = np.pad(power, [(0, 0), (1, 1)], constant_values=np.nan)
         inner = power[:, 1:-1]
         peaks = np.where((inner >= power[:, :-2]) & (inner >= power[:, 2:]), inner, 0)
+        unaliased = self.velocities > self.wavelengths[0] * self.frequencies[:, None]
         # Noise gives one peak in e⁹ this high; a side lobe is far under its own wave.
-        least = np.maximum(8 * self.noise, 0.5 * np.max(self.power * self.resolved, axis=1))
+        least = np.maximum(8 * self.noise, 0.5 * np.max(self.power * unaliased, axis=1))
         clear = peaks.max(axis=1) > least.clip(max=0.9)
         return np.where(clear, self.velocities[peaks.argmax(axis=1)], np.nan)
 
@@ -172,7 +174,8 @@ def _stacked(
             # Less what each trace gives with itself, which is all that noise gives.
             row += np.cos(turns).sum(axis=1) ** 2 + np.sin(turns).sum(axis=1) ** 2 - count
         spacing = np.median(np.diff(np.unique(distances)))
-        spreads.append((count * (count - 1), spacing, np.ptp(distances)))
+        # Within a wavelength of the shot, body waves bias the phase velocity downwards.
+        spreads.append((count * (count - 1), spacing, min(np.ptp(distances), distances.mean())))
     if not spreads:
         raise ValueError(
             f"No shot has live traces at {_FEWEST} different offsets on one side, so no phase "

@@ -71,6 +71,7 @@ def fit(
             f"layers is {layers}, modes {modes} and vp_ratio {vp_ratio}; expected 2 to 12 layers, "
             "1 to 10 modes and ratios of 1.2 or more."
         )
+    ratios = np.full(2, 2.0) if image.wave == "love" else ratios  # They do not depend on vp.
     rows = _clear(image, speeds)
     frequencies, ridge, pull = image.frequencies[rows], image.ridge[rows], _pull(image, rows)
     wavelengths, axis, strength = ridge / frequencies, np.log(image.velocities), pull.max(axis=1)

@@ -51,7 +51,7 @@ def test_a_survey_s_image_is_of_the_chosen_ground_and_component():
     image = dispersion.survey_image(survey, observed, between=(0, 41), offsets=(5, 99), **RANGES)
     alone = dispersion.image(gather()[1:19], DT, OFFSETS[1:19], **RANGES)
     np.testing.assert_allclose(image.power, alone.power, atol=1e-5)
-    assert (image.wave, image.wavelengths) == ("love", (2, 34))
+    assert (image.wave, image.wavelengths) == ("love", (2, 23))
 
 
 def test_the_search_finds_the_layer_though_the_ridge_jumps_to_a_higher_mode(monkeypatch):
@@ -118,6 +118,5 @@ def test_a_modelled_shot_gives_back_its_layers(component):
     image = dispersion.survey_image(survey, observed, band=(5, 50), velocities=(120, 800))
     depth = np.arange(0.05, 20, 0.1)
     found = dispersion.fit(image, (100, 1200)).layers.at(depth)
-    errors = [np.cumsum(1 / vs)[49::50] for vs in (found, true.at(depth))]
-    print(errors[0] / errors[1])
-    np.testing.assert_allclose(*errors, rtol=0.06)  # Times to 5, 10, 15 and 20 m.
+    times = [np.cumsum(1 / vs)[49::50] for vs in (found, true.at(depth))]
+    np.testing.assert_allclose(*times, rtol=0.06)  # Times to 5, 10, 15 and 20 m.
