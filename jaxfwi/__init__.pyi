@@ -2,6 +2,7 @@ from . import checks as checks
 from . import comparison as comparison
 from . import constraints as constraints
 from . import datasets as datasets
+from . import dispersion as dispersion
 from . import imaging as imaging
 from . import io as io
 from . import misfits as misfits

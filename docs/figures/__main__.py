@@ -5,9 +5,10 @@ from pathlib import Path
 
 import gallery
 import methods
+import starts
 from PIL import Image
 
-PICTURES = gallery.PICTURES | methods.PICTURES
+PICTURES = gallery.PICTURES | methods.PICTURES | starts.PICTURES
 
 if unknown := set(sys.argv[1:]) - set(PICTURES):
     sys.exit(f"There is no picture named {', '.join(unknown)}; expected {', '.join(PICTURES)}.")
