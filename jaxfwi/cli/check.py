@@ -35,7 +35,8 @@ def check(inputs: Inputs, figure: Path | None) -> Iterator[tuple[str, str]]:
     yield from facts(inputs)
     if job.data:
         yield "quality", findings(inputs).removeprefix("Quality control: ")
-        planned, job = run.plan(inputs).keywords["stages"], inputs.job
+        call, job = run.plan(inputs).keywords, inputs.job
+        planned = call["stages"]
         if len(planned) > 1:
             yield "plan", fwi.describe_stages(planned)
         fitted = inputs.shots.held.fitted
@@ -65,8 +66,10 @@ def check(inputs: Inputs, figure: Path | None) -> Iterator[tuple[str, str]]:
         began = time.perf_counter()
         np.asarray(jax.tree.leaves(fwi.data_gradient(few, inputs.start, observed, misfit))[0])
     gradient = (time.perf_counter() - began) * len(fitted) / len(shots)
-    iterations = plan(solver, planned, job.inversion.iterations, fwi.Stage()).total
-    whole = timedelta(seconds=round(1.2 * gradient * iterations))
+    iterations, share = plan(solver, planned, call["iterations"], fwi.Stage()).total, 1.0
+    if batches := call.get("batches"):  # Each iteration also renews half of its batch.
+        share = min(1.5 * (batches.count + batches.growth * iterations / 2) / len(fitted), 1)
+    whole = timedelta(seconds=round(1.2 * gradient * share * iterations))
     less = "; less in the coarse stages" if any(stage.spacing for stage in planned) else ""
     yield "time", f"about {gradient:.2g} s a gradient, {whole} for {iterations} iterations{less}"
 

@@ -8,6 +8,7 @@ from pydantic import ByteSize, TypeAdapter
 
 import jaxfwi as fwi
 
+from ..model import DENSITY, VS, fields
 from ..surface import depth_at
 from .job import Job
 from .job.sections import Well
@@ -110,9 +111,13 @@ class Inputs(Start):
         return self._picks("faults")
 
     def _from_data(self) -> dict[str, np.ndarray]:
-        solver = self.solver
+        solver, ratio = self.solver, self.job.model.vp_vs
         with within('model.start = "auto"'):
-            return {self.parameter.name: self.shots.start(solver)}
+            found = fields(self.shots.model(solver), solver.parameters)
+        own = (
+            {DENSITY.name, VS.name} if ratio else {DENSITY.name}
+        )  # The job has its rules for them.
+        return {name: np.array(field) for name, field in found.items() if name not in own}
 
     def _read_well(self, table: Well) -> "fwi.Well":
         """Under a surface, a log counts from the ground unless its datum says otherwise."""

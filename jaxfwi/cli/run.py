@@ -98,13 +98,13 @@ def plan(inputs: Inputs) -> partial:
         if inversion.wells:
             with within("inversion.wells"):
                 options["wells"] = inputs.wells
-        options["misfit"] = stages.shared_misfit(inputs)
+        options |= {"misfit": stages.shared_misfit(inputs), **_effort(inputs)}
         return partial(fwi.invert, *arguments, **options, choices=inputs.choices)
     with within('inversion, method = "migration"'):
         used = (s.misfit or s.penalties or s.constraints or s.structural_prior for s in job.stages)
         if any(used):
             raise ValueError("It takes no misfit, penalties, constraints or structural_prior.")
-        for key in (*_DESCENT_ONLY, "blind", "validation", "wells"):
+        for key in (*_DESCENT_ONLY, "blind", "validation", "wells", "batches"):
             if getattr(inversion, key):
                 raise ValueError(f"It takes no {key}.")
         if not inversion.listed:
@@ -112,6 +112,15 @@ def plan(inputs: Inputs) -> partial:
         options |= {"wells": inputs.wells, "method": job.imaging.method}
         options["line_search"] = bool(inversion.line_search)
     return partial(fwi.invert_by_migration, *arguments, **options)
+
+
+def _effort(inputs: Inputs) -> dict[str, Any]:
+    """The job's batches, or those that `prepare_line` would choose for recorded shots."""
+    inversion = inputs.job.inversion
+    if inversion.batches is not None or not inputs.job.from_field:
+        return {"batches": fwi.mini_batches(inversion.batches)} if inversion.batches else {}
+    counted = any(stage.iterations for stage in (inversion, *inversion.listed))
+    return inputs.shots.effort(["iterations"] if counted else [])
 
 
 def _uncertainty(inputs: Inputs) -> dict[str, Any]:

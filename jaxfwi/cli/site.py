@@ -11,7 +11,9 @@ import numpy as np
 import jaxfwi as fwi
 
 from ..inversion.checkpoint import STATE
+from ..model import VS
 from ..workflows.field_shots import SOLVERS, FieldShots, Screening, ground_through
+from ..workflows.speeds import Speeds
 from . import ground
 from .job import Job, limits
 from .job.quantities import Scale
@@ -94,7 +96,7 @@ class Site:
         return FieldShots(
             self.gathers,
             equation=job.equation,
-            bounds=(self.limits[0], self.limits[1]),
+            bounds=self._speeds,
             ndim=self.ndim,
             surface=self.ground,
             buried=bool(job.data.buried),
@@ -102,6 +104,7 @@ class Site:
             validation=given.get("validation", usual),
             screening=job.quality.given() if job.quality else "act" if job.from_field else unasked,
             weights=self.weights,
+            trim=job.fits_wavelet and job.model.automatic,
             correct=self._to_line_source if job.data.to_line_source else None,
             output=job.output.folder,
             choices=self.choices,
@@ -138,6 +141,13 @@ class Site:
         with within("quality") if asked else suppress(ValueError):
             return self.shots.quality
         return None
+
+    @property
+    def _speeds(self) -> Speeds:
+        low, high = self.limits
+        if not (self.job.equation == "elastic" and (shear := self.job.bounds.get("vs"))):
+            return low, high
+        return {"vp": (low, high), "vs": (shear[0] or VS.limits[0], shear[1])}
 
     @property
     def _frame(self) -> dict[str, Any]:

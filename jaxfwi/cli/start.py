@@ -95,8 +95,9 @@ class Start(Site):
 
     @property
     def bounds(self) -> dict[str, Any]:
-        """The bounds, by field."""
-        return self.job.bounds
+        """The bounds, by field. With start = "auto", one pair holds all the speeds."""
+        chosen = self.shots.limits if self.job.model.automatic else {}
+        return chosen | self.job.bounds
 
     @property
     def fixed(self) -> Any:

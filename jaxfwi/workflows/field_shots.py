@@ -1,7 +1,7 @@
 """Recorded shots, and what is chosen from them before an inversion, never from blind ones."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -18,7 +18,7 @@ from ..inversion.folder import recalled
 from ..inversion.held_out import Choice, Split, only, split
 from ..inversion.stochastic import Batches, mini_batches
 from ..misfits import Weight
-from ..model import Model, first_field
+from ..model import Model
 from ..surface import depth_at
 from ..survey import Points, Survey
 from ..wave import SH, Acoustic, Elastic, Solver
@@ -138,8 +138,8 @@ class FieldShots:
         many = self.equation == "elastic" and len(self.geometry) > 3 * _BATCH
         return mini_batches(_BATCH, growth=_GROWTH) if many else None
 
-    def effort(self, given: Mapping[str, object]) -> dict[str, Batches | int]:
-        """The keywords of `invert` that fit those batches, unless `given` has its own."""
+    def effort(self, given: Collection[str]) -> dict[str, Batches | int]:
+        """The keywords of `invert` that fit those batches, unless they are among those `given`."""
         if not self.batches or {"batches", "optimizer"} & set(given):
             return {}
         limited = {"iterations", "evaluations", "stages"} & set(given)
@@ -177,10 +177,6 @@ class FieldShots:
             grid = choose_grid(self._timed, self.fitted, **options)
         self._record(grid={name: list(getattr(grid, name)) for name in _GRID})
         return grid
-
-    def start(self, solver: Solver) -> np.ndarray:
-        """The first parameter of `model`."""
-        return np.asarray(first_field(self.model(solver), solver.parameters))
 
     def model(self, solver: Solver, **known: Any) -> Model:
         """The starting model. `known` are keywords of `find_start`, such as `picks`."""

@@ -131,7 +131,7 @@ def prepare_line(
         validation=validation,
         screening=quality,
         weights=tuple(weights),
-        trim=wavelet is None,
+        trim=wavelet is None and automatic,
         output=output,
     )
     grid, survey = grid or line.grid(), line.survey(wavelet)

@@ -100,6 +100,7 @@ class Inversion(Stage):
     wells: bool | None = None
     coupling: bool | None = None
     line_search: bool | None = None
+    batches: Annotated[Any, by_shape(bool=Literal[False], other=Count)] = None
     blind: Annotated[Any, BeforeValidator(_shots)] = None
     validation: Annotated[Any, BeforeValidator(_shots)] = None
     stages: Annotated[

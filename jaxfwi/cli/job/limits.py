@@ -98,7 +98,7 @@ RULES: dict[str, dict[str, Rule]] = {
         "rank": q.vectors,
         **_free("noise", "samples", "seed"),
     },
-    "Inversion": _free("blind", "validation"),
+    "Inversion": _free("blind", "validation", "batches"),
     "Stage": {
         "band": q.pair(q.low_cut, q.high_cut),
         "offsets": q.pair(q.near_offset, q.offset),
