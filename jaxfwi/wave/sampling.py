@@ -1,6 +1,6 @@
 """From the data's sample interval to the solver's time step, and back.
 
-Both ways are one banded matrix that does three things at once:
+Both ways are one banded matrix, or for a long record a `warp`, that does three things at once:
 
 - It interpolates, so the time step need not divide the sample interval.
 - It low-passes above the wavelet's band. The adjoint source is then band-limited whatever the
@@ -9,6 +9,7 @@ Both ways are one banded matrix that does three things at once:
   equation at Ω = (2/Δt) sin(ωΔt/2), so the wavelet's Ω is played at ω and read back at Ω.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,12 +18,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxfwi.survey import Survey
+from jaxfwi.wave.warp import Warp, transform
 from jaxfwi.wavelets import highest_frequency
 
 TAIL = 1e-3
 """The share of the wavelet's RMS amplitude that may lie above its band."""
 
 _CHUNK = 64
+_WIDEST = 600  # steps by which time dispersion may widen the band of a matrix
+
+Resampler = Callable[[jax.Array], jax.Array]
+"""From (time, trace) to other times."""
 
 
 def half_step_later(signal: jax.Array) -> jax.Array:
@@ -34,7 +40,7 @@ def half_step_later(signal: jax.Array) -> jax.Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Resampler:
+class _Banded:
     """A banded matrix, stored as dense pieces: chunk i of the input adds to output `rows[i]`."""
 
     weights: np.ndarray
@@ -82,8 +88,21 @@ class Sampling:
         """The matrices from the wavelet to a run of `steps` steps, and from that to the data."""
         survey, stepped = self.survey, self._start + self.step * np.arange(steps)
         samples = survey.dt * np.arange(survey.shape[2])
-        true, played, weight = self._spectrum(max(stepped[-1], samples[-1]))
+        duration = max(stepped[-1], samples[-1])
+        smear = (self._stretch - 1) * duration
+        long = smear > _WIDEST * self.step
+        # Even frequencies repeat a signal: a matrix sees only its band, but a warp the whole record.
+        span = 2 * self._ring + smear + _CHUNK * (self.step + survey.dt)
+        period = duration + abs(survey.t0) + 2 * span if long else 3 * span
+        true, played, weight = self._spectrum(period)
         played_weight = weight * np.gradient(played, true)
+        if long:
+            wavelet = transform(samples, true, survey.dt * played_weight)
+            traces = transform(stepped, played, self.step * weight)
+            return (
+                Warp(wavelet, transform(stepped, played, 1.0)),
+                Warp(traces, transform(survey.times, true, 1.0)),
+            )
         return (
             self._banded(
                 samples, true, stepped, played, survey.dt * played_weight, 1 / self._stretch
@@ -95,16 +114,13 @@ class Sampling:
         """dω/dΩ: the ratio of a wave's true travel time to the one that leapfrog gives it."""
         return 1 / np.sqrt(1 - self._undo_dispersion * (np.pi * self.step * frequency) ** 2)
 
-    def _spectrum(self, duration: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Frequencies Ω and ω, Hz, and the low-pass as weights for an integral over Ω."""
+    def _spectrum(self, period: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Frequencies Ω, 1 / `period` apart, and ω, Hz; the low-pass as weights of an integral."""
         from scipy.special import erfc
 
         top = self._cut + 4 * self._slope
-        span = (
-            2 * self._ring + (self._stretch - 1) * duration + _CHUNK * (self.step + self.survey.dt)
-        )
         every = 64  # The warp is integrated on a finer grid than the matrices need.
-        fine, spacing = np.linspace(0, top, every * int(3 * top * span) + 1, retstep=True)
+        fine, spacing = np.linspace(0, top, every * int(top * period) + 1, retstep=True)
         lowpass = erfc((fine - self._cut) / self._slope) / 2
 
         def integral(values: np.ndarray) -> np.ndarray:
@@ -125,7 +141,7 @@ class Sampling:
         new_frequencies: np.ndarray,
         weight: np.ndarray,
         stretch: float,
-    ) -> Resampler:
+    ) -> _Banded:
         """Analyse at `frequencies`, then synthesise at `new_frequencies`."""
         chunks = np.pad(times, (0, -len(times) % _CHUNK), "edge").reshape(-1, _CHUNK)
         margin = self._ring * self._stretch
@@ -139,4 +155,4 @@ class Sampling:
             analysis = np.exp(-2j * np.pi * np.outer(frequencies, chunk))
             weights[index] = ((synthesis * weight) @ analysis).real
         weights *= ((rows >= first[:, None]) & (rows < last[:, None]))[..., None]
-        return Resampler(weights, rows.astype(np.int32), len(new_times))
+        return _Banded(weights, rows.astype(np.int32), len(new_times))
