@@ -66,6 +66,8 @@ class Layout:
         cut_rows: How many of the user's rows a ground surface changes (see `cut_cells`), or 0.
         decays: Of each memory of relaxation in a step (see `attenuation`), if there are any.
         lossy_faces: The coefficients between nodes relax, and not those on them.
+        fused: Take a step in few, large operations, as suits an accelerator. A CPU is faster with
+            one for each strip of the layer.
     """
 
     axes: tuple[Axis, ...]
@@ -76,6 +78,7 @@ class Layout:
     cut_rows: int = 0
     decays: tuple[float, ...] = ()
     lossy_faces: bool = False
+    fused: bool = False
 
     @property
     def links(self) -> int:

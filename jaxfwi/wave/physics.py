@@ -13,8 +13,7 @@ flux b Dₐ u where b does.
 """
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +24,7 @@ from jaxfwi.wave import linear, windows
 from jaxfwi.wave.cut_cells import Cut
 from jaxfwi.wave.layout import Filter, Layout
 from jaxfwi.wave.stencils import Stencil
+from jaxfwi.wave.strips import Bundle, Strip, bundles
 
 
 class Medium(NamedTuple):
@@ -40,7 +40,7 @@ class Medium(NamedTuple):
 
 
 class State(NamedTuple):
-    """The pressure u, its momentum p, and the layer's two memories on each strip, and the χ."""
+    """The pressure u, its momentum p, and the layer's two memories for each bundle, and the χ."""
 
     pressure: jax.Array
     momentum: jax.Array
@@ -92,57 +92,55 @@ def medium(
     return Medium(stiffness, jnp.stack(between), loss)
 
 
-def strips(layout: Layout) -> list[tuple[int, int, int]]:
-    """The axis, first node and end of every strip of the absorbing layer."""
-    return [(index, *strip) for index, axis in enumerate(layout.axes) for strip in axis.strips]
-
-
-def window(layout: Layout, axis: int, start: int, stop: int) -> windows.Window:
-    """The nodes from `start` to `stop` along one axis, and all nodes along the others."""
-    return tuple(slice(start, stop) if a == axis else slice(None) for a in range(len(layout.axes)))
-
-
 def at_rest(layout: Layout) -> State:
     """The state before the shot."""
     field = jnp.zeros(layout.shape, layout.dtype)
 
-    def zeros(axis: int, size: int) -> jax.Array:
-        return field[window(layout, axis, 0, size)]
+    def zeros(bundle: Bundle, extra: int) -> jax.Array:
+        shapes = (s.shape(layout, s.stop - s.start + extra) for s in bundle.strips)
+        return bundle.join(*(jnp.zeros(shape, layout.dtype) for shape in shapes))
 
-    sizes = [(axis, stop - start) for axis, start, stop in strips(layout)]
-    memories = [(zeros(a, n + layout.halo), zeros(a, n)) for a, n in sizes]
+    memories = [(zeros(bundle, layout.halo), zeros(bundle, 0)) for bundle in bundles(layout)]
     relaxing = [field] * field.ndim + [field[: 2 * layout.halo + layout.cut_rows]] * field.ndim
     relaxing = relaxing[: layout.links if layout.lossy_faces else bool(layout.decays)]
     return State(field, field, memories, [jnp.stack([x] * len(layout.decays)) for x in relaxing])
 
 
 def step(
-    layout: Layout, medium: Medium, state: State, source: tuple[Any, Any], receivers: Any
+    layout: Layout,
+    medium: Medium,
+    state: State,
+    source: tuple[jax.Array | None, jax.Array],
+    receivers: jax.Array,
 ) -> tuple[State, jax.Array]:
     """Advance by one step.
 
     Args:
-        source: Flat indices of the source's nodes, and the amplitudes to add there.
+        source: Flat indices of the source's nodes, and the amplitudes to add there; or None, and
+            those of all nodes.
         receivers: Flat indices of the nodes to record.
 
     Returns:
         The next state, and the pressure at `receivers` before the step.
     """
-    halo = layout.halo
-    edges = strips(layout) + [(0, halo, 2 * halo)] * layout.free_surface
-    edges += [(0, halo, halo + layout.cut_rows)] * bool(layout.cut_rows)
-    around = [window(layout, axis, start - halo, stop + halo) for axis, start, stop in edges]
-    pressure, recorded, *pieces = windows.read(state.pressure, receivers, around)
+    halo, layer = layout.halo, bundles(layout)
+    edges = [strip for bundle in layer for strip in bundle.strips]
+    edges += [Strip(0, halo, 2 * halo)] * layout.free_surface
+    edges += [Strip(0, halo, halo + layout.cut_rows)] * bool(layout.cut_rows)
+    around = [edge.window(layout, halo) for edge in edges]
+    pressure, recorded, *pieces = windows.read(state.pressure, receivers, around, layout.fused)
 
     reliefs = (
         [x.sum(axis=0) for x in state.relaxed] if layout.lossy_faces else [None] * layout.links
     )
     faces = [] if medium.buoyancy is None else list(map(_Faces, medium.buoyancy, reliefs))
 
-    corrections, memories = [], []
-    for strip, piece, memory in zip(edges, pieces, state.memories, strict=False):
-        correction, memory = _absorb(layout, faces, strip, piece, memory)
-        corrections.append(correction)
+    corrections: list[jax.Array] = []
+    memories = []
+    for bundle, memory in zip(layer, state.memories, strict=True):
+        joined = bundle.join(*pieces[len(corrections) :][: len(bundle.strips)])
+        correction, memory = _absorb(bundle, faces, joined, memory)
+        corrections += bundle.split(correction)
         memories.append(memory)
     if layout.free_surface:
         corrections.append(_reflect(layout, faces, pieces[-1]))
@@ -151,8 +149,8 @@ def step(
 
     momentum, relaxed = _relax(layout, medium, pressure, state)
     pressure, momentum = _accelerate(layout, faces, pressure, momentum)
-    places = [window(layout, *edge) for edge in edges]
-    momentum = windows.add(momentum, source[0], places, [source[1], *corrections])
+    places = [edge.window(layout) for edge in edges]
+    momentum = windows.add(momentum, source[0], places, [source[1], *corrections], layout.fused)
     return State(pressure + medium.stiffness * momentum, momentum, memories, relaxed), recorded
 
 
@@ -215,7 +213,7 @@ def _part(faces: _Faces | None, where: windows.Window) -> _Faces | None:
 def _around(layout: Layout, faces: list[_Faces], axis: int, start: int, stop: int) -> _Faces | None:
     """The faces that the nodes from `start` to `stop` depend on."""
     span = _fluxes(layout, axis, start, stop)
-    return _part(faces[axis], window(layout, axis, span.start, span.stop)) if faces else None
+    return _part(faces[axis], Strip(axis, span.start, span.stop).window(layout)) if faces else None
 
 
 def _accelerate(
@@ -231,7 +229,7 @@ def _accelerate(
             across = (*inside[:index], slice(None), *inside[index + 1 :])
             own = _part(_around(layout, faces, index, halo, axis.size - halo), across)
             terms.append(_second(axis.stencil, field[across], index, own))
-        return windows.add_at(total, inside, sum(terms[1:], terms[0]))
+        return windows.add_at(total, inside, sum(terms[1:], terms[0]), layout.fused)
 
     if layout.variable_density:
         return pressure, add_laplacian(pressure, momentum)
@@ -246,27 +244,31 @@ def _accelerate(
 
 
 def _absorb(
-    layout: Layout,
-    faces: list[_Faces],
-    strip: tuple[int, int, int],
-    pressure: jax.Array,
-    memory: tuple[jax.Array, jax.Array],
+    bundle: Bundle, faces: list[_Faces], pressure: jax.Array, memory: tuple[jax.Array, jax.Array]
 ) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
-    """What the layer adds to −Dᵀ b D u on a strip, and its new memories."""
-    index, start, stop = strip
-    axis, own = layout.axes[index], _around(layout, faces, *strip)
-    remember = partial(_remember, index)
-    flux = _flux(_correlate(axis.stencil.taps, pressure, index), own)
-    inner = remember(axis.inner, _fluxes(layout, *strip), memory[0], flux)
-    extra = _divergence(axis.stencil, inner, index)
-    term = _second(axis.stencil, pressure, index, own) + extra
-    outer = remember(axis.outer, slice(start, stop), memory[1], term)
+    """What the layer adds to −Dᵀ b D u on some strips, and its new memories."""
+    layout, strips, index = bundle.layout, bundle.strips, bundle.axis
+    axes = [layout.axes[strip.axis] for strip in strips]
+    stencil = axes[0].stencil
+    own = jax.tree.map(bundle.join, *(_around(layout, faces, *strip) for strip in strips))
+    flux = _flux(_correlate(stencil.taps, pressure, index), own)
+    filters = [(a.inner, _fluxes(layout, *s)) for a, s in zip(axes, strips, strict=True)]
+    inner = _remember(bundle, filters, memory[0], flux)
+    extra = _divergence(stencil, inner, index)
+    filters = [(a.outer, slice(s.start, s.stop)) for a, s in zip(axes, strips, strict=True)]
+    outer = _remember(bundle, filters, memory[1], _second(stencil, pressure, index, own) + extra)
     return extra + outer, (inner, outer)
 
 
-def _remember(axis: int, filter: Filter, span: slice, memory: jax.Array, new: jax.Array) -> Any:
-    shape = [-1 if a == axis else 1 for a in range(new.ndim)]
-    decay, gain = (values[span].reshape(shape).astype(new.dtype) for values in filter)
+def _remember(
+    bundle: Bundle, filters: list[tuple[Filter, slice]], memory: jax.Array, new: jax.Array
+) -> jax.Array:
+    """The memory after a step, given each strip's filter and the part of it that applies."""
+    parts = [
+        [jnp.asarray(x[span].reshape(strip.shape_along(bundle.layout)), new.dtype) for x in filter]
+        for strip, (filter, span) in zip(bundle.strips, filters, strict=True)
+    ]
+    decay, gain = map(bundle.join, *parts)
     return decay * memory + gain * new
 
 

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from jaxfwi.model import QUALITIES
+from jaxfwi.shots import on_cpu
 from jaxfwi.wave import native, scan
 from jaxfwi.wave.attenuation import relaxation
 from jaxfwi.wave.equation import ScalarEquation
@@ -28,7 +29,7 @@ class ScalarSolver(Solver):
         # Faces may have coefficients of their own even for a model without density.
         varies = bool("density" in keys or self._geometry.cut_rows or not self._equation.uniform)
         sampling = self._sampling_for(keys)
-        layout = self._lay_out(sampling, dtype, staggered=varies)
+        layout = replace(self._lay_out(sampling, dtype, staggered=varies), fused=not on_cpu())
         engine = native if self.engine == "native" else scan
         relax = None
         if keys & QUALITIES:

@@ -1,5 +1,7 @@
 """The `scan` engine: blocks of steps in pure JAX, for any device and any derivative."""
 
+from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import jax
@@ -12,6 +14,10 @@ from jaxfwi.wave.loop import Drive, Scene
 from jaxfwi.wave.points import Footprint, nodes
 
 at_rest = physics.at_rest
+
+# In a fused layout, so few products and terms are written out, since that saves an operation each.
+_FEW_PRODUCTS = 4
+_FEW_TERMS = 64
 
 
 def advance(scene: Scene, state: physics.State, drive: Drive) -> tuple[physics.State, jax.Array]:
@@ -32,16 +38,19 @@ def illuminate(scene: Scene, state: physics.State, drive: Drive) -> tuple[physic
 def _block(scene: Scene, state: physics.State, amplitudes: jax.Array) -> tuple[Any, jax.Array]:
     """Take k steps, with the derivative of the model taken at the first and multiplied by k."""
     layout, steps = scene.layout, len(amplitudes)
-    source_nodes, source_weights = _nodes(layout, scene.source)
+    source = _source(layout, scene.source)
     receiver_nodes, receiver_weights = _nodes(layout, scene.receivers)
 
     def run(medium: physics.Medium, state: Any, amplitudes: jax.Array) -> tuple[Any, jax.Array]:
         def step(state: physics.State, amplitude: jax.Array) -> tuple[Any, jax.Array]:
-            source = (source_nodes, amplitude[:, None] * source_weights)
-            state, recorded = physics.step(layout, medium, state, source, receiver_nodes)
-            return state, jnp.sum(recorded * receiver_weights, axis=1)
+            state, recorded = physics.step(layout, medium, state, source(amplitude), receiver_nodes)
+            terms = recorded * receiver_weights
+            if layout.fused and terms.shape[1] <= _FEW_TERMS:
+                return state, reduce(jnp.add, jnp.unstack(terms, axis=1))
+            return state, terms.sum(axis=1)
 
-        return lax.scan(step, state, amplitudes)
+        # Two steps write each other's fields, where one would need a copy.
+        return lax.scan(step, state, amplitudes, unroll=2 if layout.fused else 1)
 
     frozen = lax.stop_gradient(scene.medium)
     # Zero in value; it carries the derivative.
@@ -53,6 +62,32 @@ def _block(scene: Scene, state: physics.State, amplitudes: jax.Array) -> tuple[A
     state, first = run(live, state, amplitudes[:1])
     state, rest = run(frozen, state, amplitudes[1:])
     return state, jnp.concatenate([first, rest])
+
+
+def _source(
+    layout: Layout, points: Footprint
+) -> Callable[[jax.Array], tuple[jax.Array | None, jax.Array]]:
+    """From the amplitude of each point to the source that `physics.step` takes."""
+    count, terms, ndim = points.corner.shape
+    if not layout.fused or count * terms > _FEW_PRODUCTS:
+        indices, weights = _nodes(layout, points)
+        return lambda amplitudes: (indices, amplitudes[:, None] * weights)
+
+    def profile(point: int, term: int, axis: int) -> jax.Array:
+        weights = points.weights[axis][point, term]
+        places = points.corner[point, term, axis] + jnp.arange(len(weights))
+        line = jnp.zeros(layout.shape[axis], layout.dtype).at[places].add(weights, mode="drop")
+        return line.reshape([-1 if a == axis else 1 for a in range(ndim)])
+
+    products = [
+        (point, [profile(point, term, axis) for axis in range(ndim)])
+        for point in range(count)
+        for term in range(terms)
+    ]
+    return lambda amplitudes: (
+        None,
+        reduce(jnp.add, (reduce(jnp.multiply, lines, amplitudes[i]) for i, lines in products)),
+    )
 
 
 def _nodes(layout: Layout, footprint: Footprint) -> tuple[jax.Array, jax.Array]:

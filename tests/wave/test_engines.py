@@ -115,6 +115,21 @@ def test_they_agree_in_rarer_cases(compare, name):
     compare(SLOW_CASES[name])
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        name if name == "tiny" else pytest.param(name, marks=pytest.mark.slow)
+        for name in ("tiny", "density", "3d", "lossy-shear")
+    ],
+)
+def test_the_step_for_accelerators_agrees_too(native, error, pull_back, monkeypatch, name):
+    solver, model, weights = problem((CASES | SLOW_CASES)[name])
+    wanted = pull_back(solver, model, weights)
+    monkeypatch.setattr("jaxfwi.wave.scalar.on_cpu", lambda: False)
+    found = pull_back(solver.replace(engine="scan"), model, weights)
+    assert max(jax.tree.leaves(jax.tree.map(error, found, wanted))) < 1e-4
+
+
 def _born(simulate, traces, shot, model, change):
     return simulate.born(model, change)
 
