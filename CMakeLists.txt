@@ -24,7 +24,8 @@ file(GLOB units jaxfwi/wave/native/*.cc)
 function(add_kernel variant real)
   set(name kernel${variant})
   add_library(${name} MODULE ${units})
-  set_target_properties(${name} PROPERTIES
+  # As one unit, so that XLA's header is compiled once for each variant.
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON
     PREFIX "" SUFFIX ".so" CXX_STANDARD 17 CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
   target_include_directories(${name} SYSTEM PRIVATE "${jaxlib}/include")
   target_compile_options(${name} PRIVATE -O2 -ffp-contract=fast -DJAXFWI_REAL=${real} ${ARGN})
