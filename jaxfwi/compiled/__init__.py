@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .snapshot import snapshot
+from .store import executable
 
 Out = TypeVar("Out")
 
@@ -87,14 +88,18 @@ class Compiled(Generic[Out]):
         def compiled(*arguments: Any) -> Out:
             return function(*arguments)
 
-        fresh = jax.jit(compiled)
+        fresh = jax.jit(compiled, keep_unused=True)
         trace = fresh.trace(*arguments)
         if traced or any(isinstance(value, jax.core.Tracer) for value in trace.jaxpr.consts):
             return fresh
-        text = trace.lower().as_text()
+        if len(trace.jaxpr.in_avals) > len(jax.tree.leaves(arguments)):
+            return fresh  # JAX has turned traced values that the function holds into arguments.
+        lowered = trace.lower()
+        text = lowered.as_text()
         self._calls_back |= "callback" in text
         program = key, trace.out_tree, hashlib.sha256(text.encode()).digest()
-        known = self._by_program[program] = self._by_program.pop(program, fresh)
+        known = self._by_program.pop(program, None) or executable(fresh, lowered, text)
+        self._by_program[program] = known
         if len(self._by_program) > _KEPT_PROGRAMS:
             self._by_program.popitem(last=False)
         return known

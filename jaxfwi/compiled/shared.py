@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from . import Compiled, Out
+from .store import executable
 
 _KEPT_PROGRAMS = 32
 _PROGRAMS: OrderedDict[bytes, Callable[..., Any]] = OrderedDict()
@@ -29,12 +30,15 @@ class Shared(Compiled[Out]):
         if jaxpr.effects or any(isinstance(value, jax.core.Tracer) for value in closed.consts):
             return super()._trace(key, arguments, traced)
         arrays = [jnp.array(value) for value in closed.consts]
-        fresh = jax.jit(lambda arrays, leaves: jax.core.eval_jaxpr(jaxpr, arrays, *leaves))
-        text = fresh.lower(arrays, jax.tree.leaves(arguments)).as_text()
+        fresh = jax.jit(
+            lambda arrays, leaves: jax.core.eval_jaxpr(jaxpr, arrays, *leaves), keep_unused=True
+        )
+        lowered = fresh.lower(arrays, jax.tree.leaves(arguments))
+        text = lowered.as_text()
         if "callback" in text:
             return super()._trace(key, arguments, traced)
         name = hashlib.sha256(repr([*map(jax.typeof, arrays), key, text]).encode()).digest()
-        program = _PROGRAMS[name] = _PROGRAMS.pop(name, fresh)
+        program = _PROGRAMS[name] = _PROGRAMS.pop(name, None) or executable(fresh, lowered, text)
         if len(_PROGRAMS) > _KEPT_PROGRAMS:
             _PROGRAMS.popitem(last=False)
         return lambda *given: jax.tree.unflatten(structure, program(arrays, jax.tree.leaves(given)))
