@@ -18,6 +18,7 @@ from ..parameterizations import Parameterization
 from ..wave import Solver
 from .models import as_model
 
+_PROBES = 16
 _NUDGE = 2e-3  # of the model: the step of a difference through a projection
 
 
@@ -110,8 +111,14 @@ class Decoder:
         return structure.unflatten((typical / np.where(sizes > 0, sizes, typical)).tolist())
 
     def lifted(self, preconditioner: Callable | None, *scales: Tree) -> Callable | None:
-        """On each variable that is a field, a preconditioner of models; and then the scales."""
+        """A preconditioner of models as one of the variables, and then the scales.
+
+        It acts whole on each variable that is a field. Any other takes its gain.
+        """
         like, parameters = self.bounds[0], self.solver.parameters
+        shapes = {leaf.shape for leaf in jax.tree.leaves(self.given.variables)}
+        if preconditioner and shapes != {self.solver.grid.shape}:
+            scales = self._gains(preconditioner), *scales
 
         def on_leaf(path: jax.tree_util.KeyPath, leaf: jax.Array) -> jax.Array:
             if preconditioner is None or leaf.shape != self.solver.grid.shape:
@@ -128,6 +135,21 @@ class Decoder:
             return step
 
         return apply if preconditioner or scales else None
+
+    def _gains(self, preconditioner: Callable) -> Tree:
+        """The RMS of the preconditioner's response to a constant, where each variable acts."""
+        like, variables = self.bounds[0], self.given.variables
+        gain = flatten(preconditioner(jax.tree.map(jnp.ones_like, like)))
+        signs = 2.0 * np.random.RandomState(0).randint(2, size=(_PROBES, gain.size)) - 1
+        plain, gained = (
+            sum(flatten(self.pull(variables, unflatten(row, like))) ** 2 for row in rows)
+            for rows in (signs, signs * gain)
+        )
+        squares = np.divide(gained, plain, np.full_like(plain, np.mean(gain**2)), where=plain > 0)
+        return jax.tree.map(
+            lambda leaf: 1.0 if leaf.shape == self.solver.grid.shape else leaf,
+            unflatten(squares**0.5, variables),
+        )
 
 
 def _times(scale: float, branch: Tree) -> Tree:

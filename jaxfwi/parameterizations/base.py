@@ -19,7 +19,8 @@ class Parameterization:
     """The model `function(variables)`, whose variables `invert` then seeks.
 
     The model is clipped to the inversion's bounds, and its fixed cells keep their first values.
-    The stages' scaling and smoothing act on each variable that has the grid's shape.
+    A preconditioner acts on each variable that has the grid's shape, and scales any other by its
+    gain where that variable changes the model.
 
     Args:
         function: `variables -> model`, differentiable by JAX.

@@ -46,6 +46,17 @@ def test_the_identity_takes_the_steps_of_a_plain_run(lens, invert):
     np.testing.assert_allclose(same.model, invert(**settings).model, atol=0.5)
 
 
+@slow
+def test_variables_that_are_no_field_take_the_preconditioners_gain(lens, invert):
+    def first_step(**settings):
+        halves = Parameterization(lambda v: lens.start + jnp.repeat(v, 10)[:, None], np.zeros(2))
+        top, bottom = invert(start=halves, iterations=1, **settings).variables
+        return bottom / top
+
+    gain = fwi.preconditioners.scale(np.repeat([1.0, 3.0], 300).reshape(lens.grid.shape))
+    assert first_step(preconditioner=gain) == pytest.approx(9 * first_step(), rel=1e-3)
+
+
 class Layer(NamedTuple):
     weights: jax.Array
     biases: jax.Array

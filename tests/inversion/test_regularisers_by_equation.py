@@ -47,7 +47,7 @@ def median(field):
 def test_they_compose_hold_in_every_stage_and_resume_exactly(equation, kind, tmp_path):
     solver, observed, start, name = problem(equation)
     size = constraints.total_variation(GRID, 0, surface=solver.surface).measure
-    limit, penalties, seen = 1.01 * size(start[name]), None, []
+    limit, penalties, seen = 0.98 * size(start[name]), None, []
     if kind == "proximal":
         blocky = fwi.penalties.on(name, proximal.total_variation(GRID))
         clean = fwi.penalties.on("density", proximal.denoiser(median))
