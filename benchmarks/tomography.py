@@ -59,7 +59,9 @@ def written(path: Path) -> None:
     import jaxfwi as fwi
 
     source, receiver, times = fwi.datasets.fontaines().picks.T
-    (shots, rows), (stations, columns) = (np.unique(x, return_inverse=True) for x in (source, receiver))
+    (shots, rows), (stations, columns) = (
+        np.unique(x, return_inverse=True) for x in (source, receiver)
+    )
     table = np.full((len(shots), len(stations)), np.nan)
     table[rows, columns] = np.where((times > 0) & (np.abs(source - receiver) > 0.1), times, np.nan)
     ends = (fwi.points(x=x, z=0) for x in (shots, stations))

@@ -125,6 +125,8 @@ def facts(inputs: Inputs) -> Iterator[tuple[str, str]]:
     fixed = f"; {inputs.water.mean():.0%} of it is fixed water" if inputs.water.any() else ""
     slowest, fastest = solver.speeds(inputs.start)
     yield "start", f"{slowest:.0f} to {fastest:.0f} m/s{chosen}{fixed}"
+    if job.model.automatic and job.data:
+        yield from (("", line.strip()) for line in inputs.shots.account.splitlines())
     if len(parts := fields(inputs.start, solver.parameters)) > 1:
         for name, values in parts.items():
             span = dict.fromkeys(f"{end(values[~solver.air]):.4g}" for end in (np.min, np.max))

@@ -112,11 +112,20 @@ class Inputs(Start):
 
     def _from_data(self) -> dict[str, np.ndarray]:
         solver, ratio = self.solver, self.job.model.vp_vs
+        known: dict[str, Any] = {}
+        if table := self.job.model.picks:
+            with within("model.picks"):
+                options = table.given("file") | {"datum": self.datum}
+                known["picks"] = fwi.io.read_arrivals(table.file, self.shots.geometry, **options)
+        if self.job.uses_wells and not all(well.blind for well in self.job.wells):
+            known["wells"] = [well for well in self.wells if any(map(well.has, self.shots.limits))]
+        if self.water.any():
+            rows = (self.water.sum(axis=0) - 0.5).clip(0)
+            known["sea_floor"] = self.grid.z[0] + rows * self.grid.spacing[0]
         with within('model.start = "auto"'):
-            found = fields(self.shots.model(solver), solver.parameters)
-        own = (
-            {DENSITY.name, VS.name} if ratio else {DENSITY.name}
-        )  # The job has its rules for them.
+            found = fields(self.shots.model(solver, **known), solver.parameters)
+        # The job has its own rules for these.
+        own = {DENSITY.name, VS.name} if ratio else {DENSITY.name}
         return {name: np.array(field) for name, field in found.items() if name not in own}
 
     def _read_well(self, table: Well) -> "fwi.Well":

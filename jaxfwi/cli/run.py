@@ -41,6 +41,8 @@ def invert(inputs: Inputs) -> "fwi.Result":
     if is_first() and (quality := inputs.quality) and (quality.findings or inputs.job.from_field):
         print(findings(inputs, most=_ROWS), file=sys.stderr)
     call = plan(inputs)
+    if is_first() and inputs.job.model.automatic and (account := inputs.shots.account):
+        print(account, file=sys.stderr)
     job, described = inputs.job, False
 
     def describe(_: Any = None) -> None:

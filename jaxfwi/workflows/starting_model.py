@@ -108,9 +108,7 @@ def find_start(
     """
     records.check(solver.survey, observed)
     wells = [wells] if isinstance(wells, Well) else list(wells or ())
-    water = (
-        air(solver.grid, sea_floor) & ~solver.air if sea_floor is not None else solver.air & False
-    )
+    water = _above(solver, sea_floor)
     site = Site(solver, observed, _limits(solver, bounds), weights, wells, water, known_wavelet)
     rolls = site.guided and (site.name == VS.name or on_ground(solver))
     _check(site, method, rolls)
@@ -182,6 +180,13 @@ def _check_match(score: float) -> None:
 
 def _shaped(model: dict[str, np.ndarray]) -> Model:
     return model if len(model) > 1 else next(iter(model.values()))
+
+
+def _above(solver: Solver, sea_floor: ArrayLike | Points | None) -> np.ndarray:
+    try:
+        return air(solver.grid, sea_floor) & ~solver.air
+    except ValueError as error:
+        raise ValueError(str(error).replace("The surface", "The sea floor")) from None
 
 
 def _limits(solver: Solver, bounds: Speeds | None) -> dict[str, tuple[float, float]]:

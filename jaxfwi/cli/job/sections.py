@@ -145,6 +145,19 @@ class Surface(Table):
     encoding: str | None = None
 
 
+class Arrivals(Table):
+    """A file for `io.read_arrivals`, and its keywords."""
+
+    file: File
+    unit: str | None = None
+    time_unit: str | None = None
+    shift: Number | None = None
+    first: Literal[0, 1] | None = None
+    columns: list[str] | None = None
+    decimal: _Decimal = None
+    encoding: str | None = None
+
+
 def _auto_or_file(value: Any, check: Callable[[Any], ModelFile]) -> Any:
     return value if value == "auto" else check(value)
 
@@ -159,6 +172,7 @@ class Model(Table):
     start: Annotated[_ModelFile, WrapValidator(_auto_or_file)]
     bounds: Annotated[Any, by_shape(dict=dict[str, _Pair], other=Range)]
     surface: Annotated[Surface, short_for("file")] | None = None
+    picks: Annotated[Arrivals, short_for("file")] | None = None
     line: _Line | None = None
     resample: Numbers = None
     smoothing: Numbers = None
@@ -202,6 +216,8 @@ class Model(Table):
             raise ValueError("both density and gardner give the density; keep one.")
         if self.automatic and self.smoothing is not None:
             raise ValueError('smoothing is for a start from a file; "auto" gives a smooth one.')
+        if self.picks and not self.automatic:
+            raise ValueError('picks are for start = "auto"; a start from a file needs none.')
         if self.density_bounds and not self.invert_density:
             raise ValueError("density_bounds has no use without invert_density = true.")
         return self

@@ -36,22 +36,18 @@ def evened(site: Site, field: np.ndarray, wavelength: float) -> np.ndarray:
         weights = np.where(rock, seen + 1e-4, 1e-9)
         for row, below in enumerate(depth):
             length = (_SIDEWAYS * wavelength + _WIDENING * below.mean()) / grid.spacing[axis + 1]
-            left[row] = _local_line(left[row], weights[row], length, axis)
+            left[row] = _local_line(left[row], weights[row], length, axis, _DAMPING)
     cells = _VERTICAL * wavelength / grid.spacing[0]
-    total, weight = (
-        ndimage.gaussian_filter1d(rock * part, cells, axis=0, mode="nearest")
-        for part in (left + trend, 1.0)
-    )
-    return np.where(rock, np.exp(total / weight.clip(1e-9)), field)
+    return np.where(rock, np.exp(_local_line(left + trend, rock + 1e-9, cells, 0, 1e-3)), field)
 
 
-def _local_line(values: np.ndarray, weights: np.ndarray, length: float, axis: int) -> np.ndarray:
+def _local_line(values: np.ndarray, weights: np.ndarray, length: float, axis: int, damping: float) -> np.ndarray:
     away = np.arange(-int(5 * length) - 1, int(5 * length) + 2) / length
 
     def moment(of: np.ndarray, power: int) -> np.ndarray:
         return ndimage.correlate1d(of, away**power * np.exp(-(away**2) / 2), axis, mode="constant")
 
     mass, mean, spread = (moment(weights, power) for power in range(3))
-    spread = spread + _DAMPING * mass
+    spread = spread + damping * mass
     level, slope = (moment(weights * values, power) for power in range(2))
     return (spread * level - mean * slope) / (mass * spread - mean**2)

@@ -33,7 +33,7 @@ class Logged(NamedTuple):
 def logged(site: Site, name: str) -> Logged:
     """Those for a field of the model."""
     log = VELOCITY.name if name == VP.name else name
-    return Logged([well for well in site.wells if log in well.logs], log)
+    return Logged([well for well in site.wells if well.has(name)], log)
 
 
 def deepened(site: Site, field: np.ndarray, name: str, depth: float) -> np.ndarray:
