@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from pydantic import ByteSize, TypeAdapter

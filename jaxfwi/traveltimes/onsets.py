@@ -86,11 +86,14 @@ def _onsets(
         own, shared = (_clarity(each, recorded, chosen) for each in (windows, stacked))
         around = ndimage.median_filter(own, 7, mode="mirror")
         supported = (around > 1.6) & (shared > 1.2) & ((own > 1.8) | (likeness > 0.6))
+        # Where the record opens, anything stands out against the little that comes before it.
+        preceded = recorded[np.arange(len(chosen)), chosen - RATE // 2]
+        striking = preceded & (np.minimum(own, around) > 10)
         options.append(
             Onsets(
                 samples=rough + (chosen - CENTRE) * period / RATE,
                 deviations=period * np.hypot(0.04, 0.3 / np.sqrt(own * shared).clip(1)),
-                sure=(lively & ((own > 5) | supported)) | (np.minimum(own, around) > 10),
+                sure=(lively & ((own > 5) | supported)) | striking,
                 costs=np.full(len(own), cost / len(own)),
                 leads=_leads(stacked, chosen, rival),
             )

@@ -41,7 +41,9 @@ def evened(site: Site, field: np.ndarray, wavelength: float) -> np.ndarray:
     return np.where(rock, np.exp(_local_line(left + trend, rock + 1e-9, cells, 0, 1e-3)), field)
 
 
-def _local_line(values: np.ndarray, weights: np.ndarray, length: float, axis: int, damping: float) -> np.ndarray:
+def _local_line(
+    values: np.ndarray, weights: np.ndarray, length: float, axis: int, damping: float
+) -> np.ndarray:
     away = np.arange(-int(5 * length) - 1, int(5 * length) + 2) / length
 
     def moment(of: np.ndarray, power: int) -> np.ndarray:
