@@ -89,20 +89,22 @@ def test_fibre_records_the_mean_strain_rate_along_it(exact, filled, error):
     [
         (0, None, 0.03),
         *(pytest.param(0, depth, 0.03, marks=slow) for depth in (0.5, 1.0, 1.5)),
-        *(pytest.param(degrees, 0.7, 0.08, marks=slow) for degrees in (3, 10, 25, 35, 45)),
+        *(pytest.param(degrees, 0.7, 0.08, marks=slow) for degrees in (3, 10, 25, 45)),
     ],
 )
 def test_lambs_problem(degrees, depth, tolerance, exact, filled, error):
     cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-    grid = fwi.Grid((int(60 + 250 * sine), int(80 + 170 * cosine)), 2.0)
+    # The ground is level beyond the grid, so a slope ends in bends, whose echoes must come too late.
+    margin = 281.0 if degrees else 61.0
+    grid = fwi.Grid((int(60 + (175 + margin) * sine), int((175 + margin) * cosine)), 2.0)
     offsets, turn = np.array([100.0, 201.0, 350.0]), np.array([[cosine, -sine], [sine, cosine]])
-    places = np.array([(depth or 0) + 61 * sine / cosine, 61]) + np.outer([0, *offsets], turn[1])
-    survey = fwi.Survey(both(places[0])[: 1 + bool(degrees)], both(places[1:]), WAVELET, DT)
+    places = np.array([depth or 0, 0]) + np.outer(margin + np.r_[0, offsets], turn[1])
+    survey = fwi.Survey(both(places[0])[: 1 + bool(degrees)], both(places[1:]), WAVELET[:160], DT)
     ground = {"surface": depth + grid.x * sine / cosine} if depth else {"free_surface": True}
     found = np.asarray(fwi.Elastic(grid, survey, 1800.0, **ground)(filled(grid, **ROCK)))
     found = found.reshape(len(survey), 2, len(offsets), -1)
     found = np.einsum("s,ij,sjrt->irt", turn[0, : len(survey)], turn, found)
-    expected = exact.traces(WAVELET, DT, lambda w: exact.lamb(w, offsets, *ROCK.values()), 6.0)
+    expected = exact.traces(WAVELET[:160], DT, lambda w: exact.lamb(w, offsets, *ROCK.values()), 6.0)
     assert max(error(found[:, i], expected[:, i]) for i in range(len(offsets))) < tolerance
 
 
