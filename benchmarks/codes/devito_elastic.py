@@ -23,7 +23,9 @@ class Code:
             bcs="mask",
             dt=1000 * case.step,
         )
-        self.sources, receivers = (n[:, ::-1] * case.spacing for n in (case.sources, case.receivers))
+        self.sources, receivers = (
+            n[:, ::-1] * case.spacing for n in (case.sources, case.receivers)
+        )
         self.geometry = AcquisitionGeometry(
             *(model, receivers, self.sources[:1], 0.0, 1000 * case.step * case.steps),
             src_type="Ricker",

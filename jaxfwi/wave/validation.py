@@ -21,6 +21,8 @@ OVERSHOOT = 1 + 1e-6
 
 # Below these points per wavelength the phase velocity is off by about 5 %.
 _POINTS_PER_WAVELENGTH = {2: 6.0, 4: 3.5, 6: 3.0, 8: 2.7}
+_SURFACE_POINTS = {False: 4.0, True: 5.0}  # for Rayleigh waves, by whether `surface` is given
+_SKIN = 3  # cells, in which those travel when they are so short
 _MOST_POINTS_PER_WAVELENGTH = 1500
 _MOST_CROSSINGS = 20  # of the grid at the highest velocity, before the record starts
 _DRIFT_CROSSINGS = 20  # of the shortest side, with the default layer
@@ -117,22 +119,36 @@ def model(solver: Setup, model: Model, name: str, step: float, frequency: float)
         return
     parts = {key: np.asarray(values) for key, values in parts.items()}
     _faults(solver, parts, name)
-    slowest, fastest = solver.speeds(parts)
+    fastest = solver.speeds(parts)[1]
     if fastest > solver.max_velocity * OVERSHOOT:
         raise ValueError(
             f"The {name} reaches {fastest:g} m/s, above the solver's max_velocity of "
             f"{solver.max_velocity:g} m/s, which sets the time step. Raise max_velocity."
         )
     _contrast(solver, model, name, step)
-    needed, spacing = _POINTS_PER_WAVELENGTH[solver.order], max(solver.grid.spacing)
-    wavelength = slowest / frequency
-    if wavelength < needed * spacing:
+    _resolution(solver, parts, frequency)
+
+
+def _resolution(solver: Setup, parts: Fields, frequency: float) -> None:
+    """Warn of the cell whose slowest wave has the fewest points for its needs."""
+    grid, spacing = solver.grid, max(solver.grid.spacing)
+    slowest, fastest = map(np.asarray, solver._equation.speeds(solver._in_ground(parts)))
+    body = _POINTS_PER_WAVELENGTH[solver.order]
+    needed = np.where(solver.air, 0, body)
+    if solver.free_surface or solver.surface is not None:
+        skin = np.cumsum(~solver.air, axis=0) <= _SKIN
+        rayleigh = skin & ~solver.air & (slowest < fastest)
+        needed[rayleigh] = max(body, _SURFACE_POINTS[solver.surface is not None])
+    cell = tuple(map(int, np.unravel_index(np.argmax(needed / slowest), grid.shape)))
+    wavelength, least = slowest[cell] / frequency, needed[cell]
+    if wavelength < least * spacing:
+        who = "surface waves need" if least > body else f"order {solver.order} needs"
         warnings.warn(
-            f"The grid has {wavelength / spacing:.1f} points per wavelength at "
-            f"{frequency:.3g} Hz and {slowest:.0f} m/s; order {solver.order} needs "
-            f"{needed:g}, or waves disperse. Use a spacing of {wavelength / needed:.3g} m or less, "
-            "a higher order or a lower band.",
-            stacklevel=4,
+            f"The grid has {wavelength / spacing:.1f} points per wavelength at {frequency:.3g} Hz "
+            f"and {slowest[cell]:.0f} m/s, at index {cell}; {who} {least:g}, or waves disperse. "
+            f"Use a spacing of {wavelength / least:.3g} m or less"
+            f"{', a higher order' * bool(least == body)} or a lower band.",
+            stacklevel=5,
         )
 
 

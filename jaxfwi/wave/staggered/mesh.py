@@ -1,6 +1,7 @@
 """The padded, staggered grid as an equation sees it, with its absorbing layer built in."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from jaxfwi.wave.staggered.ground import Ground
 from jaxfwi.wave.stencils import stencil
 
 _ACROSS = 0.1  # of the damping along the layer, at its far side
+_FADED_BY = 0.05  # of that damping
 _GUIDING = 1.5  # The least contrast down a side that counts as a waveguide.
 
 
@@ -57,6 +59,16 @@ class Mesh:
     def between(self, field: jax.Array, axis: int) -> jax.Array:
         """The mean of a coefficient half a cell ahead of it."""
         return (field + shifted(field, axis, 1, "edge")) / 2
+
+    @property
+    def absorbing(self) -> jax.Array:
+        """0 on the user's grid, rising to 1 a quarter of the way into the absorbing layer.
+
+        The layer amplifies some waves of an anisotropic medium (Bécache et al. 2003). Use this to
+        fade out, before they get there, what gives rise to them.
+        """
+        dampings = (self._along(self._damping(axis), axis) for axis in range(len(self.shape)))
+        return reduce(jnp.maximum, (jnp.clip(d / d.max() / _FADED_BY, 0, 1) for d in dampings))
 
     def _difference(
         self,

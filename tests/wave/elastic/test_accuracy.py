@@ -104,7 +104,9 @@ def test_lambs_problem(degrees, depth, tolerance, exact, filled, error):
     found = np.asarray(fwi.Elastic(grid, survey, 1800.0, **ground)(filled(grid, **ROCK)))
     found = found.reshape(len(survey), 2, len(offsets), -1)
     found = np.einsum("s,ij,sjrt->irt", turn[0, : len(survey)], turn, found)
-    expected = exact.traces(WAVELET[:160], DT, lambda w: exact.lamb(w, offsets, *ROCK.values()), 6.0)
+    expected = exact.traces(
+        WAVELET[:160], DT, lambda w: exact.lamb(w, offsets, *ROCK.values()), 6.0
+    )
     assert max(error(found[:, i], expected[:, i]) for i in range(len(offsets))) < tolerance
 
 

@@ -20,7 +20,6 @@ from jaxfwi.wave.staggered.probes import OTHER, PREFERRED, Support
 
 DENSITY_UNIT = 1000.0  # kg/m³
 
-_ELLIPTIC_BY = 0.05  # of the layer's damping at its far side
 _LEAST_SHARE = 0.3  # of a cell that is ground, for a point to sense its node
 
 Model = Mapping[str, jax.Array]
@@ -157,10 +156,8 @@ def _unrelaxed(fields: Model, losses: Losses) -> tuple[Model, tuple[jax.Array, j
 
 
 def _without_backward_waves(mesh: Mesh, model: Model) -> Model:
-    """In the layer δ falls to ε. Above it, some shear waves grow there (Bécache et al. 2003)."""
+    """In the layer δ falls to ε. Above it, some shear waves grow there."""
     if "delta" not in model and "epsilon" not in model:
         return model
-    dampings = [mesh._along(mesh._damping(axis), axis) for axis in range(len(mesh.shape))]
-    shares = [jnp.asarray((d / d.max() / _ELLIPTIC_BY).clip(0, 1)) for d in dampings]
     epsilon, delta = (model.get(name, mesh.zeros()) for name in ("epsilon", "delta"))
-    return {**model, "delta": delta - reduce(jnp.maximum, shares) * jax.nn.relu(delta - epsilon)}
+    return {**model, "delta": delta - mesh.absorbing * jax.nn.relu(delta - epsilon)}

@@ -1,8 +1,4 @@
-"""Tests for your own functions: is the gradient right, and is the transpose?
-
-Both take pytrees of real arrays, work in the precision of their input, and return a `Check` that
-is true when it passed: `assert taylor_test(penalty, model)`.
-"""
+"""Tests of a gradient and of a transpose, on pytrees of real arrays and in their precision."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,9 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .arrays import as_array, as_field
-
-__all__ = ["Check", "dot_test", "taylor_test"]
+from jaxfwi.arrays import as_array, as_field
 
 
 @dataclass(frozen=True, repr=False)
