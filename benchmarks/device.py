@@ -122,7 +122,8 @@ def main() -> None:
     for direction, sizes, moved in steps(text, {block // together, (block - 1) // together}):
         whole = sum(size > 0.9 * cells for each in sizes for size in each)
         print(
-            f"{direction}: {len(sizes) / together:g} operations, {whole / together:g} fields written, "
+            f"{direction}: {len(sizes) / together:g} operations, "
+            f"{whole / together:g} fields written, "
             f"{moved / cells / together:.0f} bytes a cell"
         )
     memory = compiled.memory_analysis().temp_size_in_bytes

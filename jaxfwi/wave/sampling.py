@@ -91,7 +91,7 @@ class Sampling:
         duration = max(stepped[-1], samples[-1])
         smear = (self._stretch - 1) * duration
         long = smear > _WIDEST * self.step
-        # Even frequencies repeat a signal: a matrix sees only its band, but a warp the whole record.
+        # Even frequencies repeat a signal: a matrix sees only its band, a warp the whole record.
         span = 2 * self._ring + smear + _CHUNK * (self.step + survey.dt)
         period = duration + abs(survey.t0) + 2 * span if long else 3 * span
         true, played, weight = self._spectrum(period)

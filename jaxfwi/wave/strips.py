@@ -36,7 +36,7 @@ class Strip(NamedTuple):
 
 @dataclass(frozen=True)
 class Bundle:
-    """Strips that share a stencil. If there are several, they lie side by side, their axis first."""
+    """Strips that share a stencil. Several lie side by side, with their axis first."""
 
     layout: Layout
     strips: tuple[Strip, ...]

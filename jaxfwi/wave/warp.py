@@ -1,8 +1,8 @@
 """Analyse a signal at some frequencies and synthesise it at others, by FFTs.
 
 `sampling` does that with a banded matrix, but the band widens with the record, so for a long one
-the matrix would cost its length squared. The frequencies are uneven, so each FFT is twice as long as
-its signal, and is interpolated with a Kaiser-Bessel window.
+the matrix would cost its length squared. The frequencies are uneven, so each FFT is twice as long
+as its signal, and is interpolated with a Kaiser-Bessel window.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _SHAPE = 2.3 * _TAPS  # of the window, whose error is then about 1e-7
 
 
 class Transform(NamedTuple):
-    """The Fourier sum over even times: at frequency k, Σⱼ weights[k, j] FFT(scale x)[bins[k, j]]."""
+    """A Fourier sum, which at frequency k is Σⱼ weights[k, j] FFT(scale x)[bins[k, j]]."""
 
     scale: np.ndarray
     size: int

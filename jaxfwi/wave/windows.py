@@ -42,7 +42,7 @@ def add(
     values: Sequence[jax.Array],
     fused: bool,
 ) -> jax.Array:
-    """The field with the first of `values` added at `nodes` (None is all), the others to `windows`."""
+    """The field with the first of `values` added at `nodes`, or to all; the rest to `windows`."""
     take, put = _pair(windows, fused)
     return linear.call(put, take, nodes, (field, *values), field)
 
