@@ -23,8 +23,6 @@ class Case:
     sources: np.ndarray
     receivers: np.ndarray
     order: int
-    sponge: int
-    """Cells of Devito's sponge: what it takes to match our edge echo."""
     substeps: int = 4
     sampling: int = 1
 
@@ -46,18 +44,18 @@ class Case:
         return fwi.Acoustic(grid, survey, self.max_velocity, **same | settings)
 
 
-# Spacing, m; peak frequency, Hz; step, s; steps; steps in a sample of the data; sponge, cells.
+# Spacing, m; peak frequency, Hz; step, s; steps; steps in a sample of the data.
 SETTINGS = {
-    "target-10": (10.0, 10.0, 0.001, 2000, 4, 200),
-    "target-5": (5.0, 10.0, 0.0005, 4000, 8, 400),
-    "marmousi-20": (20.0, 5.0, 0.002, 2500, 4, 200),
-    "cube": (20.0, 7.0, 0.002, 600, 4, 40),
+    "target-10": (10.0, 10.0, 0.001, 2000, 4),
+    "target-5": (5.0, 10.0, 0.0005, 4000, 8),
+    "marmousi-20": (20.0, 5.0, 0.002, 2500, 4),
+    "cube": (20.0, 7.0, 0.002, 600, 4),
 }
 
 
 def make(name: str, order: int, shots: int) -> Case:
     """Shots and a full spread two cells below the top, with a smoothed model as the start."""
-    spacing, frequency, step, steps, substeps, sponge = SETTINGS[name]
+    spacing, frequency, step, steps, substeps = SETTINGS[name]
     true = _model(name)
     grid = fwi.Grid(true.shape, spacing)
     start = np.asarray(fwi.priors.smooth(grid, true, 200.0), np.float32)
@@ -66,9 +64,7 @@ def make(name: str, order: int, shots: int) -> Case:
     spread = spread if true.ndim == 2 else spread[(spread % 4 == 0).all(axis=1)]
     sources, receivers = (np.insert(nodes.astype(int), 0, 2, axis=1) for nodes in (along, spread))
     fastest = float(np.ceil(true.max()))
-    case = Case(
-        true, start, spacing, fastest, frequency, step, steps, sources, receivers, order, sponge
-    )
+    case = Case(true, start, spacing, fastest, frequency, step, steps, sources, receivers, order)
     case = replace(case, substeps=substeps)
     sampling = case.solver().steps_per_snapshot
     whole = math.lcm(sampling, substeps)  # Deepwave takes only whole blocks of steps.

@@ -12,27 +12,32 @@ import numpy as np
 from runner import Runner, race
 
 DEFAULT = [f"{name}:{order}" for name in cases.SETTINGS for order in (4, 8) if name != "cube"]
-CODES = ["native", "scan", "Deepwave", "Devito", "Devito-thin", "bare"]
-# A code may differ from the reference by this much, its echo included; `Devito-thin` echoes more.
+CODES = ["native", "scan", "Deepwave", "Devito", "bare"]
+# A code may differ from the reference by this much, its echo included.
 AGREEMENT = 0.1
 
 
-def runners(case: cases.Case, names: list[str]) -> Iterator[tuple[str, Runner]]:
+def runners(case: cases.Case, names: list[str], cpu_time: bool) -> Iterator[tuple[str, Runner]]:
     """Each code with its fastest settings. Devito and the bare loop take one process a core."""
     from jaxfwi.shots import cores, on_cpu
 
-    ours = case.solver().absorbing_cells
+    ours, count = case.solver(), 1 if cpu_time else cores()
+    axes = [
+        {"size": a.size, "start": a.start, "strips": a.strips}
+        | {"filters": [*a.inner, *a.outer], "taps": a.stencil.taps.tolist()}
+        for a in ours._suited(np.float32).layout.axes
+    ]
     settings = {
         "native": ("ours", {"engine": "native"}),
         "scan": ("ours", {"engine": "scan"}),
-        "Deepwave": ("with_deepwave", {"threads": cores(), "width": ours}),
-        "Devito": ("with_devito", {"processes": cores(), "width": case.sponge}),
-        "Devito-thin": ("with_devito", {"processes": cores(), "width": ours}),
-        "bare": ("bare", {"processes": cores()}),
+        "Deepwave": ("with_deepwave", {"threads": count, "width": ours.absorbing_cells}),
+        "Devito": ("with_devito", {"processes": count, "axes": axes}),
+        "bare": ("bare", {"processes": count}),
     }
     for name in names:
         if name != "native" or on_cpu():
-            yield name, Runner(settings[name][0], case, **settings[name][1])
+            module, own = settings[name]
+            yield name, Runner(module, case, cores=count, cpu_time=cpu_time, **own)
 
 
 def errors(runner: Runner, data: np.ndarray, gradient: np.ndarray) -> tuple[float, float]:
@@ -57,6 +62,7 @@ def main() -> None:
     parser.add_argument("--codes", nargs="+", default=CODES, choices=CODES)
     parser.add_argument("--shots", type=int, default=cores(), help="by default, one for each core")
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--cpu-time", action="store_true", help="on one core, for a busy machine")
     options, apart = parser.parse_args(), []
     print("| case | code | s a shot | ratio | peak, MB | set-up, s | data error | gradient error |")
     print("| --- " * 8 + "|")
@@ -66,7 +72,7 @@ def main() -> None:
         # With a layer this wide the echo is far below any code's, so the errors show theirs.
         reference = ours.Code(case, absorbing_cells=60 if case.true.ndim == 2 else 24)
         expected = reference.observed, reference.gradient()
-        field = dict(runners(case, options.codes))
+        field = dict(runners(case, options.codes, options.cpu_time))
         for code, ratio in race(field, options.rounds).items():
             runner, seconds = field[code], np.median(field[code].seconds)
             found = () if runner.observed is None else errors(runner, *expected)
@@ -74,7 +80,7 @@ def main() -> None:
             row += [f"{runner.peak / 1e6:.0f}", f"{max(runner.ready - 1.5 * seconds, 0):.1f}"]
             row += [f"{100 * error:.2f} %" for error in found] or ["", ""]
             print("|", " | ".join(row), "|", flush=True)
-            if code != "Devito-thin" and not all(error < AGREEMENT for error in found):
+            if not all(error < AGREEMENT for error in found):
                 apart.append(f"{code} on {label}")
     if apart:
         sys.exit(f"More than {AGREEMENT:.0%} from the reference: {', '.join(apart)}.")

@@ -25,13 +25,20 @@ class Runner:
 
     Attributes:
         ready: Seconds to set up, model the data and take that gradient.
-        seconds: The time of each later gradient.
+        seconds: The time of each later gradient: on the clock, or with `cpu_time` in CPU time.
         peak: The most memory that its processes have held, in bytes.
     """
 
     def __init__(
-        self, module: str, case: Case, processes: int = 1, cores: int | None = None, **settings: Any
+        self,
+        module: str,
+        case: Case,
+        processes: int = 1,
+        cores: int | None = None,
+        cpu_time: bool = False,
+        **settings: Any,
     ) -> None:
+        self.cpu_time = cpu_time
         context, self.pipes, self.workers = get_context("spawn"), [], []
         for sources in np.array_split(case.sources, min(processes, len(case.sources))):
             here, there = context.Pipe()
@@ -50,8 +57,8 @@ class Runner:
         began = time.perf_counter()
         for pipe in self.pipes:
             pipe.send(True)
-        self.peak = sum(pipe.recv() for pipe in self.pipes)
-        self.seconds.append(time.perf_counter() - began)
+        self.peak, busy = np.sum([pipe.recv() for pipe in self.pipes], axis=0)
+        self.seconds.append(busy if self.cpu_time else time.perf_counter() - began)
 
     def close(self) -> None:
         """End its processes."""
@@ -81,8 +88,9 @@ def _serve(pipe: Connection, module: str, case: Case, cores: int | None, setting
     gradient = code.gradient()
     pipe.send((time.perf_counter() - began, code.observed, gradient))
     while pipe.recv():
+        began = time.process_time()
         code.gradient()
-        pipe.send(_peak())
+        pipe.send((_peak(), time.process_time() - began))
 
 
 def _peak() -> int:

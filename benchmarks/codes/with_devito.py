@@ -1,22 +1,62 @@
-"""Devito on one core: a sponge, two time levels updated in place, and sampled snapshots."""
+"""Devito on one core: a PML on strips, two time levels updated in place, and sampled snapshots."""
 
 import devito as dv
 import numpy as np
 from cases import Case
 
 dv.configuration["log-level"] = "ERROR"
-STRENGTH = 6.5  # of the sponge: the least echo at 150 cells
+
+
+class Strip(dv.SubDomain):
+    """The nodes that lie `before` and `after` cells from the two ends of one axis."""
+
+    def __init__(self, grid: dv.Grid, axis: int, before: int, after: int) -> None:
+        self.name, self.axis, self.margins = f"strip{axis}_{before}", axis, (before, after)
+        super().__init__(grid=grid)
+
+    def define(self, dimensions: tuple[dv.Dimension, ...]) -> dict:
+        return {d: d for d in dimensions} | {dimensions[self.axis]: ("middle", *self.margins)}
+
+
+def layer(u: dv.TimeFunction, c: dv.Function, new: dv.Function, axes: list[dict]) -> list[dv.Eq]:
+    """Our own convolutional PML, so that the edges echo alike: what it adds to the `new` field."""
+    grid, entering, adding = u.grid, [], []
+    for index, (x, axis) in enumerate(zip(grid.dimensions, axes, strict=True)):
+        inner, outer = (memory(u, f"{name}{index}") for name in ("inner", "outer"))
+        profiles = [
+            dv.Function(name=f"profile{index}_{i}", dimensions=(x,), shape=(axis["size"],))
+            for i in range(4)
+        ]
+        for profile, values in zip(profiles, axis["filters"], strict=True):
+            profile.data[:] = values
+        taps = list(enumerate(axis["taps"]))
+        flux = sum(tap * u.subs(x, x + j * x.spacing) for j, tap in taps)
+        extra = -sum(tap * inner.subs(x, x - j * x.spacing) for j, tap in taps)
+        term = dv.Derivative(u, (x, 2)) + extra
+        for start, stop in axis["strips"]:
+            strip = Strip(grid, index, start, axis["size"] - stop)
+            entering.append(dv.Eq(inner, profiles[0] * inner + profiles[1] * flux, subdomain=strip))
+            adding.append(dv.Eq(outer, profiles[2] * outer + profiles[3] * term, subdomain=strip))
+            adding.append(dv.Eq(new, new + c * (extra + outer), subdomain=strip))
+    return entering + adding
+
+
+def memory(u: dv.TimeFunction, name: str) -> dv.TimeFunction:
+    """A field with one time level, which is updated in place."""
+    return dv.TimeFunction(
+        name=name, grid=u.grid, time_order=0, space_order=u.space_order, save=dv.Buffer(1)
+    )
 
 
 class Code:
-    def __init__(self, case: Case, width: int) -> None:
-        self.case, self.width = case, width
-        shape = np.array(case.true.shape) + 2 * self.width
+    """`axes` describe our padded grid: size, start, strips, filters and taps."""
+
+    def __init__(self, case: Case, axes: list[dict]) -> None:
+        self.case, self.corner = case, np.array([axis["start"] for axis in axes])
+        shape = np.array([axis["size"] for axis in axes])
         grid = dv.Grid(tuple(shape), extent=tuple(shape - 1.0))  # Lengths are in cells.
-        c, keep, self.image = (
-            dv.Function(name=name, grid=grid, space_order=1) for name in ("c", "keep", "image")
-        )
-        self.c, self.keep = c, keep
+        c, self.image = (dv.Function(name=n, grid=grid, space_order=1) for n in ("c", "image"))
+        self.c = c
         self.u = u = dv.TimeFunction(
             name="u", grid=grid, time_order=2, space_order=case.order, save=dv.Buffer(2)
         )
@@ -33,14 +73,15 @@ class Code:
             for name, count in (("source", 1), ("traces", len(case.receivers)))
         ]
         source.data[:, 0] = case.wavelet * case.spacing ** (2 - case.true.ndim)
-        traces.coordinates.data[:] = case.receivers + self.width
+        traces.coordinates.data[:] = case.receivers + self.corner
 
-        def leap(new: dv.Function, old: dv.Function) -> dv.Eq:
-            return dv.Eq(new, old + keep * (2 * (u - old) + c * u.laplace))
+        def leap(new: dv.Function, old: dv.Function) -> list[dv.Eq]:
+            return [dv.Eq(new, 2 * u - old + c * u.laplace), *layer(u, c, new, axes)]
 
-        forward = [leap(u.forward, u.backward), source.inject(u.forward, source * c)]
+        forward = [*leap(u.forward, u.backward), source.inject(u.forward, source * c)]
         forward += [traces.interpolate(u), dv.Eq(saved, u.forward - u)]
-        backward = [dv.Inc(self.image, saved * (u - u.forward)), leap(u.backward, u.forward)]
+        # By reciprocity the same layer serves backwards, which is cheaper than its transpose.
+        backward = [dv.Inc(self.image, saved * (u - u.forward)), *leap(u.backward, u.forward)]
         backward.append(traces.inject(u.backward, traces * c))
         self.forward, self.backward = (
             dv.Operator(equations, subs=grid.spacing_map) for equations in (forward, backward)
@@ -55,22 +96,23 @@ class Code:
         for source, observed in zip(case.sources, self.observed, strict=True):
             self.traces.data[:] = self._shoot(source) - observed.T
             self._run(self.backward)
-        inside = (slice(self.width, -self.width),) * case.true.ndim
+        inside = tuple(map(slice, self.corner, self.corner + case.true.shape))
         by_log_c = np.asarray(self.image.data[inside]) / np.asarray(self.c.data[inside])
         return by_log_c * 2 / case.start * case.sampling / case.substeps
 
     def _set(self, velocity: np.ndarray) -> None:
-        width = self.width
-        courant = np.pad(velocity, width, "edge") * self.case.step / self.case.spacing
-        ramps = [np.pad(np.zeros(n), width, "linear_ramp", end_values=1) for n in velocity.shape]
-        damping = STRENGTH / width * courant * sum(ramp**3 for ramp in np.ix_(*ramps))
-        self.c.data[:], self.keep.data[:] = courant**2, 1 / (1 + damping)
+        widths = np.transpose([self.corner, self.c.shape - self.corner - velocity.shape])
+        courant = np.pad(velocity, widths, "edge") * self.case.step / self.case.spacing
+        halo = self.case.order // 2
+        self.c.data[:] = np.pad(courant[(slice(halo, -halo),) * courant.ndim] ** 2, halo)
 
     def _shoot(self, source: np.ndarray) -> np.ndarray:
-        self.source.coordinates.data[:] = source + self.width
+        self.source.coordinates.data[:] = source + self.corner
         self._run(self.forward)
         return np.asarray(self.traces.data)
 
     def _run(self, operator: dv.Operator) -> None:
-        self.u.data_with_halo[:] = 0
+        for field in operator.input:
+            if field.name == "u" or field.name.startswith(("inner", "outer")):
+                field.data_with_halo[:] = 0
         operator.apply(time_m=0, time_M=self.case.steps - 1)
