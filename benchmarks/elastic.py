@@ -7,6 +7,7 @@ import argparse
 import math
 import sys
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from cases import Case
@@ -20,7 +21,7 @@ AGREEMENT = 0.05
 
 @dataclass(frozen=True)
 class ElasticCase(Case):
-    """Vertical forces and geophones, half a cell below the case's nodes, where no code interpolates."""
+    """Vertical forces and geophones, half a cell below the nodes, where no code interpolates."""
 
     def rock(self, vp: np.ndarray) -> dict[str, np.ndarray]:
         return {"vp": vp, "vs": vp / 1.8, "density": np.asarray(fwi.gardner(vp), np.float32)}
@@ -44,7 +45,7 @@ def make(shots: int, order: int) -> ElasticCase:
         np.c_[np.full(len(x), 2), x].astype(int) for x in (np.linspace(10, 189, shots), range(200))
     )
     fastest = float(np.ceil(true.max()))
-    case = ElasticCase(true, start, 20.0, fastest, 4.0, 0.002, 2000, sources, receivers, order, 12)
+    case = ElasticCase(true, start, 20.0, fastest, 4.0, 0.002, 2000, sources, receivers, order)
     sampling = case.elastic().steps_per_snapshot
     whole = math.lcm(sampling, case.substeps)  # Deepwave takes only whole blocks of steps.
     return replace(case, sampling=sampling, steps=-(-case.steps // whole) * whole)
@@ -59,25 +60,28 @@ def main() -> None:
     parser.add_argument("--shots", type=int, default=10)
     parser.add_argument("--order", type=int, default=4)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--cpu-time", action="store_true", help="on one core, for a busy machine")
     options = parser.parse_args()
+    count = 1 if options.cpu_time else cores()
+    runner = partial(Runner, cores=count, cpu_time=options.cpu_time)
     case = make(options.shots, options.order)
     gradients = {
-        "jaxfwi": Runner("ours_elastic", case),
-        "jaxfwi, acoustic": Runner("ours", case),
-        "jaxfwi, with Q": Runner("ours_elastic", case, quality=50.0),
-        "Deepwave": Runner("deepwave_elastic", case, threads=cores()),
+        "jaxfwi": runner("ours_elastic", case),
+        "jaxfwi, acoustic": runner("ours", case),
+        "jaxfwi, with Q": runner("ours_elastic", case, quality=50.0),
+        "Deepwave": runner("deepwave_elastic", case, threads=count),
     }
     ratios = race(gradients, options.rounds)
     forward = {
-        "jaxfwi, forward": Runner("ours_elastic", case, forward=True),
-        "Devito, forward": Runner("devito_elastic", case, processes=cores()),
+        "jaxfwi, forward": runner("ours_elastic", case, forward=True),
+        "Devito, forward": runner("devito_elastic", case, processes=count),
     }
     ratios |= race(forward, options.rounds)
     print("| code | s | ratio | peak, MB | set-up, s |\n" + "| --- " * 5 + "|")
-    for name, runner in (gradients | forward).items():
-        seconds = np.median(runner.seconds)
-        row = [f"{seconds:.3g}", f"{ratios[name]:.2f}", f"{runner.peak / 1e6:.0f}"]
-        print("|", " | ".join([name, *row, f"{max(runner.ready - 1.5 * seconds, 0):.1f}"]), "|")
+    for name, code in (gradients | forward).items():
+        seconds = np.median(code.seconds)
+        row = [f"{seconds:.3g}", f"{ratios[name]:.2f}", f"{code.peak / 1e6:.0f}"]
+        print("|", " | ".join([name, *row, f"{max(code.ready - 1.5 * seconds, 0):.1f}"]), "|")
 
     ours, theirs = gradients["jaxfwi"], gradients["Deepwave"]
     errors = {"data": apart(ours.observed, theirs.observed[..., :: case.substeps])}

@@ -9,6 +9,7 @@ from elastic import ElasticCase
 class Code:
     def __init__(self, case: ElasticCase, threads: int) -> None:
         torch.set_num_threads(threads)
+        self.width = case.elastic().absorbing_cells
         self.case, self.batches = case, torch.tensor(case.sources[:, None]).split(threads)
         # Deepwave records half a step before its force acts, and takes a force per volume.
         half_step = np.exp(1j * np.pi * np.fft.rfftfreq(case.steps))
@@ -39,7 +40,7 @@ class Code:
             sources={"y": (self.wavelet.repeat(count, 1, 1), sources)},
             receivers={"y": torch.tensor(case.receivers).repeat(count, 1, 1)},
             accuracy=case.order,
-            pml_width=case.sponge,
+            pml_width=self.width,
             pml_freq=case.frequency,
             max_vel=case.max_velocity,
             courant_number=1.01 * courant,  # or it would subdivide the step

@@ -19,7 +19,7 @@ class Code:
             *((0.0, 0.0), (case.spacing,) * 2, vp.shape, case.order, vp),
             vs=vs,
             b=1 / density,
-            nbl=case.sponge,
+            nbl=case.elastic().absorbing_cells,
             bcs="mask",
             dt=1000 * case.step,
         )

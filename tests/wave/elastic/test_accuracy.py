@@ -94,7 +94,7 @@ def test_fibre_records_the_mean_strain_rate_along_it(exact, filled, error):
 )
 def test_lambs_problem(degrees, depth, tolerance, exact, filled, error):
     cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-    # The ground is level beyond the grid, so a slope ends in bends, whose echoes must come too late.
+    # The ground is level beyond the grid, so a slope ends in bends. Their echoes must come late.
     margin = 281.0 if degrees else 61.0
     grid = fwi.Grid((int(60 + (175 + margin) * sine), int((175 + margin) * cosine)), 2.0)
     offsets, turn = np.array([100.0, 201.0, 350.0]), np.array([[cosine, -sine], [sine, cosine]])

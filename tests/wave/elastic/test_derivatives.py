@@ -36,8 +36,8 @@ def rough(sea=False, extras=False):
 
 def weights_for(traces):
     """Random, and such that every trace counts alike whatever its unit."""
-    traces = np.asarray(traces)
-    return RNG(1).standard_normal(traces.shape) / np.abs(traces).max(axis=2, keepdims=True)
+    peaks = np.abs(np.asarray(traces)).max(axis=2, keepdims=True)
+    return RNG(1).standard_normal(traces.shape) / np.where(peaks > 0, peaks, np.inf)
 
 
 SLOPE = 4 + 0.12 * GRID.x
