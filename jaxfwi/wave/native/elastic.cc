@@ -1,76 +1,20 @@
 // The entry point of the elastic kernel: it checks every shape and index, then runs the blocks.
 #include "batch.h"
-#include "elastic_step.h"
+#include "elastic_blocks.h"
 
 namespace jaxfwi::elastic {
 namespace {
 
 using Real = JAXFWI_REAL;
-constexpr Index kRowMultiple = 16;
 
 enum Input {
   kState, kStencils, kFilters, kRelaxation, kStiffness, kBuoyancy, kWide, kBoxes, kAmplitudes, kStored,
   kSources, kReceivers = kSources + 3, kInputs = kReceivers + 3
 };
 
-// Forward through the blocks of a shot; or backward, with receivers as the adjoint's sources.
 template <int Order>
 void run(const Shot<Real>& shot) {
-  const Index cells = shot.cells(), columns = shot.columns, count = shot.receivers.count;
-  const bool adjoint = shot.task == kImage;
-  Real *const motion = shot.state, *const momentum = shot.state + kMomentum * cells;
-  std::vector<Real> scratch(2 * cells);
-  typename Step<Real, Order>::Pressure pressure = {
-      std::vector<char>(shot.rows), std::vector<char>(shot.rows), &scratch[0], &scratch[cells]};
-  const Probes<Real> sources(shot.sources, columns, {pressure.strain, momentum + cells, momentum});
-  const Probes<Real> receivers(shot.receivers, columns, {pressure.stress, motion + cells, motion});
-  sources.mark(pressure.driven), receivers.mark(pressure.sensed);
-  const auto clear = [&](const std::vector<char>& rows, Real* field) {
-    for (Index row = 0; row < shot.rows; ++row)
-      if (rows[row]) std::fill_n(field + row * columns, columns, 0);
-  };
-
-  Step<Real, Order> step(shot);
-  for (Index turn = 0; turn < shot.blocks; ++turn) {
-    const Index block = adjoint ? shot.blocks - 1 - turn : turn;
-    const std::int32_t* box = shot.boxes + 4 * block;
-    const Index top = std::max<Index>(box[0], shot.halo), bottom = std::min<Index>(box[1], shot.rows - shot.halo);
-    const Index left = box[2] / kRowMultiple * kRowMultiple;
-    const Index right = (box[3] + kRowMultiple - 1) / kRowMultiple * kRowMultiple;
-    if (top >= bottom || left >= right) continue;
-    const auto in_box = [&](auto apply) {
-      for (int axis : {kZ, kX})
-        for (Index row = top; row < bottom; ++row)
-          for (Index x = left; x < right; x += Simd<Real>::kLanes) apply(axis * cells, row * columns + x);
-    };
-    step.confine(top, bottom, left, right), clear(pressure.sensed, pressure.stress);
-    Real* const snapshots = adjoint ? const_cast<Real*>(shot.stored) : shot.fields;
-    for (Index i = 0; i < shot.steps; ++i) {
-      // The gradient uses the first step of each block.
-      const Index now = block * shot.steps + (adjoint ? shot.steps - 1 - i : i);
-      const bool sampled = now % shot.steps == 0 && (adjoint || shot.task == kStore);
-      Real* const snapshot = sampled ? snapshots + block * kSnapshot * cells : nullptr;
-      if (sampled && adjoint)
-        in_box([&](Index axis, Index cell) {
-          Real* const image = shot.fields + axis + cell;
-          store(image, load(image) + load(momentum + axis + cell) * load(snapshot + 3 * cells + axis + cell));
-        });
-      Real* const traces = shot.traces + now * count;
-      receivers.sense(false, traces), sources.add(shot.amplitudes + now * shot.sources.count);
-      step(pressure, snapshot);
-      receivers.sense(true, traces), clear(pressure.driven, pressure.strain);
-      if (sampled && !adjoint)
-        in_box([&](Index axis, Index cell) {
-          stream(snapshot + 3 * cells + axis + cell, load(momentum + axis + cell));
-        });
-    }
-    if (shot.task == kIlluminate)
-      in_box([&](Index axis, Index cell) {
-        const auto change = load(shot.buoyancy + axis + cell) * load(momentum + axis + cell);
-        store(shot.fields + cell, load(shot.fields + cell) + change * change);
-      });
-  }
-  finish_streams();
+  Blocks<Real, Order>(shot).run();
 }
 
 struct Call {
@@ -124,7 +68,6 @@ Shot<Real> checked_shot(const Call& call, Index number, Index count) {
   shot.state = reals(call.state, size, "state");
   if (const Real* state = reals(call.in[kState], size, "state"); state != shot.state) std::copy_n(state, size, shot.state);
   if (shot.task != kStore) std::fill_n(shot.fields, fields[shot.task] * cells, 0);
-  std::fill_n(shot.traces, steps * shot.receivers.count, 0);
   return shot;
 }
 

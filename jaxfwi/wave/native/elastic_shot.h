@@ -50,51 +50,42 @@ struct Shot {
   }
 };
 
-// The rows of nodes on which some points have weight.
+// The nodes on which some points have weight, row by row.
 template <class T>
 class Probes {
  public:
   // `fields` holds the field of each component.
-  Probes(const Points<T>& points, Index columns, T* const (&fields)[3]) : columns_(columns) {
-    const Index count = points.count * points.terms;
+  Probes(const Shot<T>& shot, const Points<T>& points, T* const (&fields)[3])
+      : count_(points.count), rows_(2 * shot.rows), totals_(shot.steps * count_ * kTaps) {
     // Neighbours overlap, and a load that straddles a recent store stalls, so take them far apart.
     for (Index offset = 0; offset < kStride; ++offset)
-      for (Index i = offset; i < count; i += kStride) {
-        const T* weights = points.weights + i * kTaps * kTaps;
-        const auto blank = [&](int row) {
-          return std::all_of(weights + row * kTaps, weights + (row + 1) * kTaps, [](T w) { return w == 0; });
-        };
-        int first = 0, end = kTaps;
-        while (first < end && blank(first)) ++first;
-        while (first < end && blank(end - 1)) --end;
-        if (first == end) continue;
-        const Index row = points.corners[2 * i] + first;
-        T* const at = fields[points.components[i]] + row * columns + points.corners[2 * i + 1];
-        terms_.push_back({i / points.terms, row, end - first, !points.components[i], at, weights + first * kTaps});
-      }
+      for (Index i = offset; i < points.count * points.terms; i += kStride)
+        for (Index tap = 0; tap < kTaps; ++tap) {
+          const T* weights = points.weights + (i * kTaps + tap) * kTaps;
+          if (std::count(weights, weights + kTaps, T(0)) == kTaps) continue;
+          const Index number = points.corners[2 * i] + tap, component = points.components[i];
+          T* const at = fields[component] + number * shot.columns + points.corners[2 * i + 1];
+          rows_[2 * number + !component].push_back({row(weights), i / points.terms, at});
+        }
   }
 
-  // Sets `flags` in the rows where a point acts on the pressure.
-  void mark(std::vector<char>& flags) const {
-    for (const Term& term : terms_)
-      if (term.pressure) std::fill_n(flags.begin() + term.row, term.rows, 1);
+  bool acts(bool pressure, Index number) const { return !rows_[2 * number + pressure].empty(); }
+
+  JAXFWI_LOOP void add(bool pressure, Index number, const T* amplitudes) const {
+    for (const Piece& piece : rows_[2 * number + pressure]) row(piece.at) += amplitudes[piece.point] * piece.weights;
   }
 
-  JAXFWI_LOOP void add(const T* amplitudes) const {
-    for (const Term& term : terms_)
-      for (Index i = 0; i < term.rows; ++i)
-        row(term.at + i * columns_) += amplitudes[term.point] * row(term.weights + i * kTaps);
+  // Keep what the points sense in one row at a step of the block.
+  JAXFWI_LOOP void sense(bool pressure, Index number, Index step) {
+    T* const totals = totals_.data() + step * count_ * kTaps;
+    for (const Piece& piece : rows_[2 * number + pressure])
+      row(totals + piece.point * kTaps) += row(piece.at) * piece.weights;
   }
 
-  // Adds what the points of one kind sense to `traces`.
-  JAXFWI_LOOP void sense(bool pressure, T* traces) const {
-    for (const Term& term : terms_) {
-      if (term.pressure != pressure) continue;
-      Row total = {};
-      for (Index i = 0; i < term.rows; ++i)
-        total += row(term.at + i * columns_) * row(term.weights + i * kTaps);
-      traces[term.point] += sum<4>([&](auto i) { return total[int(i)] + total[i + 4]; });
-    }
+  // Turn that into the block's traces, (step, point), and forget it.
+  JAXFWI_LOOP void collect(T* traces) {
+    for (T* total = totals_.data(); total < totals_.data() + totals_.size(); total += kTaps)
+      *traces++ = sum<4>([&](auto i) { return total[i] + total[i + 4]; }), row(total) = Row{};
   }
 
  private:
@@ -103,14 +94,14 @@ class Probes {
   static Row& row(T* at) { return *reinterpret_cast<Row*>(at); }
   static const Row& row(const T* at) { return *reinterpret_cast<const Row*>(at); }
 
-  struct Term {
-    Index point, row, rows;
-    bool pressure;
+  struct Piece {
+    Row weights;
+    Index point;
     T* at;
-    const T* weights;
   };
-  Index columns_;
-  std::vector<Term> terms_;
+  Index count_;
+  std::vector<std::vector<Piece>> rows_;  // Two lists for each row: the motion's, then the pressure's.
+  std::vector<T> totals_;
 };
 
 }  // namespace jaxfwi::elastic

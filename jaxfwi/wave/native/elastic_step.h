@@ -17,6 +17,7 @@ class Step {
   explicit Step(const Shot<T>& shot)
       : shot_(shot), adjoint_(shot.task == kImage), columns_(shot.columns), cells_(shot.cells()),
         ring_((3 * kRing + 2) * columns_ + kLanes), cut_(shot.rows) {
+    for (Index row = 0; row < shot.rows; ++row) slots_.push_back(row % kRing * 3);
     for (int axis : {kZ, kX}) find_layer(axis);
     for (Index row = shot.halo; row < shot.rows - shot.halo; ++row)
       for (int mask = 0; mask < 4 && Order > 2; ++mask) {
@@ -27,36 +28,32 @@ class Step {
       }
   }
 
-  // Rows in which `strain` is added to both normal strains, and in which the pressure is wanted.
-  struct Pressure {
-    std::vector<char> driven, sensed;
-    T *strain, *stress;
-  };
-
   // Confine the steps that follow to a box.
   void confine(Index top, Index bottom, Index left, Index right) {
     top_ = top, bottom_ = bottom, left_ = left, right_ = right;
     std::fill(ring_.begin(), ring_.end(), 0);
   }
 
-  // With `snapshot`, the strains are stored there, or by the adjoint correlated with it.
-  void operator()(const Pressure& pressure, T* snapshot) {
-    for (Index row = top_ - kHalf; row < top_; ++row) clear(row);
-    for (Index row = top_; row < bottom_ + kHalf; ++row) {
-      if (row < bottom_) {
-        const bool special = snapshot || shot_.mechanisms || pressure.driven[row] || pressure.sensed[row];
-        sweep(row, special, [&](auto edge, Index a, Index b) { stresses<edge>(row, a, b, pressure, snapshot); });
-      } else {
-        clear(row);
-      }
-      if (const Index behind = row - kHalf; behind >= top_)
-        sweep(behind, false, [&](auto edge, Index a, Index b) { update<edge>(behind, a, b); });
-    }
+  // Make the stresses of a row. Each of these may be null: `driven` is added to both normal strains,
+  // `sensed` takes the pressure, and `snapshot` takes the strains, or the adjoint correlates with it.
+  void stress(Index row, const T* driven, T* sensed, T* snapshot) {
+    if (row == top_)
+      for (Index above = top_ - kHalf; above < top_; ++above) clear(above);
+    if (row >= bottom_) return clear(row);
+    const bool special = snapshot || shot_.mechanisms || driven || sensed || cut_[row];
+    const auto loop = special ? &Step::stresses<kAny> : adjoint_ ? &Step::stresses<kBack> : &Step::stresses<kForth>;
+    (this->*loop)(row, driven, sensed, snapshot);
   }
+
+  // Update a row, once the stresses are made to half the order beyond it.
+  void move(Index row) { cut_[row] ? update<kAny>(row) : adjoint_ ? update<kBack>(row) : update<kForth>(row); }
 
  private:
   using Vector = typename Simd<T>::Vector;
   static constexpr int kLanes = Simd<T>::kLanes, kHalf = Order / 2, kRing = Order + 1;
+
+  // Most rows take a loop that has only the stencil and the layer in it, for one direction in time.
+  enum Loop { kForth, kBack, kAny };
 
   // What a loop along a row reads often. As a local copy, it cannot be changed by any store.
   struct Row {
@@ -69,25 +66,25 @@ class Step {
     const T* exact[2];
 
     // The layers at the sides damp the derivatives along z too: see `Mesh._leak`.
-    void enter(bool side) { in_layer[kX] = side, in_layer[kZ] = side || deep; }
+    void enter(bool side, bool below) { in_layer[kX] = side, in_layer[kZ] = side || below; }
 
     // The derivative along J of the motion along K, or of the stress that pulls along K, from
     // `at(d)`, the field d nodes further.
-    template <bool Edge, bool Stress, int J, int K, class F>
+    template <bool Stress, int J, int K, class F>
     Vector derivative(Index x, F at) const {
       constexpr int first = ((J == K) == Stress) - kHalf;
       const Index stride = J == kZ ? columns : 1;
       Vector v[Order];
       repeat<Order>([&](auto i) { v[i] = at(first + i); });
       T* const memory = state + layer(Stress != adjoint, J, K) * cells + x;
-      if (Edge && adjoint && in_layer[J])
+      if (adjoint && in_layer[J])
         repeat<Order>([&](auto i) { v[i] += load(memory + (first + i) * stride); });
       Vector change;
-      if (Edge && Order > 2 && cut)
+      if (Order > 2 && cut)
         change = masked<Stress, first + kHalf>(v, wide + (2 * J + K) * cells + x, stride, exact[J]);
       else
         change = sum<kHalf>([&](auto i) { return taps[J][i] * (v[kHalf + i] - v[kHalf - 1 - i]); });
-      if (Edge && !adjoint && in_layer[J]) change += remember<Stress, J, K>(x, change);
+      if (!adjoint && in_layer[J]) change += remember<Stress, J, K>(x, change);
       return change;
     }
 
@@ -144,42 +141,46 @@ class Step {
     return row;
   }
 
-  // The plain loop serves wherever nothing but the stencil applies; `Edge` serves the rest.
-  template <class F>
-  void sweep(Index row, bool special, F loop) {
-    if (special || cut_[row] || in_layer(kZ, row)) return loop(std::true_type(), left_, right_);
-    const Index first = std::clamp(clear_[kX][0], left_, right_), end = std::clamp(clear_[kX][1], first, right_);
-    if (left_ < first) loop(std::true_type(), left_, first);
-    loop(std::false_type(), first, end);
-    if (end < right_) loop(std::true_type(), end, right_);
+  // Call f(x) for each vector of a row. In the short loops all that `row` is asked is known here.
+  template <Loop L, class F>
+  void sweep(Row& row, F f) const {
+    const Index left = left_, right = right_, near = std::clamp(clear_[kX][0], left, right);
+    const Index far = std::clamp(clear_[kX][1], near, right);
+    if constexpr (L == kAny) {
+      for (Index x = left; x < right; x += kLanes) row.enter(x < near || x >= far, row.deep), f(x);
+    } else {
+      row.adjoint = L == kBack, row.cut = false;
+      if (row.deep)
+        for (Index x = near; x < far; x += kLanes) row.enter(false, true), f(x);
+      else
+        for (Index x = near; x < far; x += kLanes) row.enter(false, false), f(x);
+      for (Index x = left; (x = x == near ? far : x) < right; x += kLanes) row.enter(true, true), f(x);
+    }
   }
 
-  template <bool Edge>
-  JAXFWI_LOOP void stresses(Index number, Index first, Index end, const Pressure& pressure, T* snapshot) {
+  template <Loop L>
+  JAXFWI_LOOP void stresses(Index number, const T* driven, T* sensed, T* snapshot) {
+    constexpr bool any = L == kAny;
     Row row = row_at(number);
     const Index offset = number * columns_, cells = cells_, columns = columns_, mechanisms = shot_.mechanisms;
-    const Index near = clear_[kX][0], far = clear_[kX][1];
     const T *const uz = row.state, *const ux = uz + cells, *const constants = shot_.stiffness + offset;
-    T *const zz = stress(0, number), *const xx = stress(1, number), *const zx = stress(2, number);
-    const T* const driven = pressure.driven[number] ? pressure.strain + offset : nullptr;
-    T* const sensed = pressure.sensed[number] ? pressure.stress + offset : nullptr;
-    for (Index x = first; x < end; x += kLanes) {
-      row.enter(x < near || x >= far);
+    T *const zz = in_ring(number), *const xx = zz + columns, *const zx = xx + columns;
+    sweep<L>(row, [&](Index x) {
       const auto down = [&](const T* u) { return [=](int d) { return load(u + x + d * columns); }; };
       const auto across = [&](const T* u) { return [=](int d) { return load(u + x + d); }; };
-      Tensor e = {row.template derivative<Edge, false, kZ, kZ>(x, down(uz)),
-                  row.template derivative<Edge, false, kX, kX>(x, across(ux)),
-                  row.template derivative<Edge, false, kZ, kX>(x, down(ux)) +
-                      row.template derivative<Edge, false, kX, kZ>(x, across(uz))};
-      if (Edge && driven) e.zz += load(driven + x), e.xx += load(driven + x);
+      Tensor e = {row.template derivative<false, kZ, kZ>(x, down(uz)),
+                  row.template derivative<false, kX, kX>(x, across(ux)),
+                  row.template derivative<false, kZ, kX>(x, down(ux)) +
+                      row.template derivative<false, kX, kZ>(x, across(uz))};
+      if (any && driven) e.zz += load(driven + x), e.xx += load(driven + x);
       Tensor s = hooke(constants + x, cells, e);
-      if (Edge && snapshot && !row.adjoint) {
+      if (any && snapshot && !row.adjoint) {
         T* const at = snapshot + offset + x;
         stream(at, e.zz), stream(at + cells, e.xx), stream(at + 2 * cells, e.zx);
       }
-      const bool images = Edge && snapshot && row.adjoint;
+      const bool images = any && snapshot && row.adjoint;
       if (images) correlate(0, offset + x, e, snapshot);
-      if (Edge && mechanisms) {
+      if (any && mechanisms) {
         const auto relaxed = relax(row.state + kRelaxed * cells + x, e);
         repeat<2>([&](auto i) {
           const Tensor lost = hooke(constants + (i + 1) * kConstants * cells + x, cells, relaxed[i]);
@@ -188,36 +189,33 @@ class Step {
         });
       }
       store(zz + x, s.zz), store(xx + x, s.xx), store(zx + x, s.zx);
-      if (Edge && sensed) store(sensed + x, -(s.zz + s.xx));
-      if (Edge && row.adjoint)
-        row.template filter<true, kZ>(x, s.zz, s.zx), row.template filter<true, kX>(x, s.zx, s.xx);
-    }
+      if (any && sensed) store(sensed + x, -(s.zz + s.xx));
+      if (row.adjoint) row.template filter<true, kZ>(x, s.zz, s.zx), row.template filter<true, kX>(x, s.zx, s.xx);
+    });
   }
 
-  template <bool Edge>
-  JAXFWI_LOOP void update(Index number, Index first, Index end) {
+  template <Loop L>
+  JAXFWI_LOOP void update(Index number) {
     Row row = row_at(number);
-    const Index cells = cells_, near = clear_[kX][0], far = clear_[kX][1];
-    const T* const buoyancy = shot_.buoyancy + number * columns_;
-    const T *zz[kRing], *zx[kRing], *const xx = stress(1, number);
-    repeat<kRing>([&](auto i) { zz[i] = stress(0, number + i - kHalf), zx[i] = stress(2, number + i - kHalf); });
-    for (Index x = first; x < end; x += kLanes) {
-      row.enter(x < near || x >= far);
-      const auto down = [&](const T* const* s) { return [=](int d) { return load(s[kHalf + d] + x); }; };
-      const auto across = [&](const T* s) { return [=](int d) { return load(s + x + d); }; };
-      const Vector forces[] = {row.template derivative<Edge, true, kZ, kZ>(x, down(zz)) +
-                                   row.template derivative<Edge, true, kX, kZ>(x, across(zx[kHalf])),
-                               row.template derivative<Edge, true, kZ, kX>(x, down(zx)) +
-                                   row.template derivative<Edge, true, kX, kX>(x, across(xx))};
+    const Index cells = cells_, columns = columns_;
+    const T* const buoyancy = shot_.buoyancy + number * columns;
+    const T* ring[kRing];
+    repeat<kRing>([&](auto i) { ring[i] = in_ring(number + i - kHalf); });
+    sweep<L>(row, [&](Index x) {
+      const auto down = [&](int s) { return [&, s](int d) { return load(ring[kHalf + d] + s * columns + x); }; };
+      const auto across = [&](int s) { return [&, s](int d) { return load(ring[kHalf] + s * columns + x + d); }; };
+      constexpr int zz = 0, xx = 1, zx = 2;
+      const Vector forces[] = {
+          row.template derivative<true, kZ, kZ>(x, down(zz)) + row.template derivative<true, kX, kZ>(x, across(zx)),
+          row.template derivative<true, kZ, kX>(x, down(zx)) + row.template derivative<true, kX, kX>(x, across(xx))};
       Vector u[2];
       repeat<2>([&](auto k) {
         T *const motion = row.state + k * cells + x, *const momentum = motion + kMomentum * cells;
         const Vector p = load(momentum) + forces[k];
         store(momentum, p), store(motion, u[k] = load(motion) + load(buoyancy + k * cells + x) * p);
       });
-      if (Edge && row.adjoint)
-        row.template filter<false, kZ>(x, u[0], u[1]), row.template filter<false, kX>(x, u[0], u[1]);
-    }
+      if (row.adjoint) row.template filter<false, kZ>(x, u[0], u[1]), row.template filter<false, kX>(x, u[0], u[1]);
+    });
   }
 
   struct Tensor {
@@ -254,12 +252,13 @@ class Step {
     repeat<kConstants>([&](auto i) { store(image + i * cells, load(image + i * cells) + products[i]); });
   }
 
-  T* stress(int which, Index row) {
+  // The stresses zz, xx and zx of a row, one after another.
+  T* in_ring(Index row) {
     const auto start = reinterpret_cast<std::uintptr_t>(ring_.data() + columns_ + kLanes);
-    return reinterpret_cast<T*>(start / kVectorBytes * kVectorBytes) + (3 * (row % kRing) + which) * columns_;
+    return reinterpret_cast<T*>(start / kVectorBytes * kVectorBytes) + slots_[row] * columns_;
   }
 
-  void clear(Index row) { std::fill_n(stress(0, row), 3 * columns_, 0); }
+  void clear(Index row) { std::fill_n(in_ring(row), 3 * columns_, 0); }
 
   bool in_layer(int axis, Index node) const { return node < clear_[axis][0] || node >= clear_[axis][1]; }
 
@@ -278,8 +277,9 @@ class Step {
   const Shot<T> shot_;
   const bool adjoint_;
   const Index columns_, cells_;
-  std::vector<T> ring_;    // The stresses of the last few rows.
-  std::vector<char> cut_;  // Rows with a narrow difference in them.
+  std::vector<T> ring_;      // The stresses of the last few rows.
+  std::vector<char> slots_;  // Where each row lies in it.
+  std::vector<char> cut_;    // Rows with a narrow difference in them.
   Index clear_[2][2], top_, bottom_, left_, right_;
 };
 
