@@ -20,9 +20,11 @@ def interval(operator: Partial, norm: float, low: ArrayLike, high: ArrayLike) ->
     return Piece(operator, norm, Partial(_beyond, low, high), Partial(_over, low, high))
 
 
-def summed(operator: Partial, norm: float, centre: Array | None = None) -> Piece:
-    """The function Σ |K x − centre|."""
-    return Piece(operator, norm, Partial(_shrinkage, centre), Partial(_never))
+def summed(
+    operator: Partial, norm: float, centre: Array | None = None, weights: ArrayLike = 1.0
+) -> Piece:
+    """The function Σ weights · |K x − centre|."""
+    return Piece(operator, norm, Partial(_shrinkage, centre, weights), Partial(_never))
 
 
 def lengths(vectors: Array) -> Array:
@@ -75,8 +77,11 @@ def _over(low: Array, high: Array, v: Array, rounding: Array) -> Array:
     return jnp.max(jnp.abs(v - inside) / tolerated).astype(v.dtype)
 
 
-def _shrinkage(centre: Array | None, v: Array, strength: Array, hint: Array) -> tuple[Array, Array]:
-    return capped(v if centre is None else v - centre.astype(v.dtype), strength), hint
+def _shrinkage(
+    centre: Array | None, weights: ArrayLike, v: Array, strength: Array, hint: Array
+) -> tuple[Array, Array]:
+    longest = strength * jnp.asarray(weights, v.dtype)
+    return capped(v if centre is None else v - centre.astype(v.dtype), longest), hint
 
 
 def _never(v: Array, _: Array) -> Array:

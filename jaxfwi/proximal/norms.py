@@ -31,11 +31,12 @@ class Norm(Convex):
     """A term that is solved for together with the bounds and our constraints."""
 
     reference: np.ndarray = field(kw_only=True)
+    weights: np.ndarray | float = field(kw_only=True)
 
     def __call__(self, model: Model) -> jax.Array:
         model = plain(model)
         change = jnp.where(self.air, 0, floating(part(model, self.key(model))) - self.reference)
-        return _value(self.make(self.air).operator, change)
+        return _value(self.make(self.air).operator, change, self.weights)
 
     def prox(self, model: Model, step: float) -> Model:
         """The x that minimises ½ |x − model|² + step · term(x)."""
@@ -47,10 +48,10 @@ class Norm(Convex):
 
 
 @jax.jit
-def _value(operator: Partial, change: jax.Array) -> jax.Array:
+def _value(operator: Partial, change: jax.Array, weights: jax.Array) -> jax.Array:
     squares = jnp.sum(operator(change) ** 2, axis=0)
     # Zero is a subgradient at the kink, where the root has no derivative.
-    return jnp.sum(jnp.sqrt(jnp.where(squares > 0, squares, 1)) * (squares > 0))
+    return jnp.sum(weights * jnp.sqrt(jnp.where(squares > 0, squares, 1)) * (squares > 0))
 
 
 def _norm(
@@ -59,6 +60,7 @@ def _norm(
     linear: Callable[[np.ndarray], tuple[Partial, float]],
     reference: ArrayLike | None,
     surface: Surface,
+    weights: np.ndarray | float = 1.0,
 ) -> Norm:
     """The term for a function that gives K and a bound on |K|² for a mask of the air."""
     held = kept(np.zeros(grid.shape) if reference is None else reference, "reference", float)
@@ -73,26 +75,36 @@ def _norm(
             with jax.ensure_compile_time_eval():
                 operator, norm = linear(air)
                 centre = None if reference is None else operator(floating(np.where(air, 0, held)))
-            made[key] = norms.summed(operator, norm, centre)
+            made[key] = norms.summed(operator, norm, centre, weights)
         return made[key]
 
-    return Norm(name, grid, make, air_of(grid, surface), reference=held)
+    return Norm(name, grid, make, air_of(grid, surface), reference=held, weights=weights)
 
 
 def total_variation(
-    grid: Grid, *, reference: ArrayLike | None = None, surface: Surface = None
+    grid: Grid,
+    *,
+    strength: ArrayLike = 1.0,
+    reference: ArrayLike | None = None,
+    surface: Surface = None,
 ) -> Norm:
-    """Exact total variation, Σ |∇(m − reference)|, of forward differences per metre.
+    """Exact total variation, Σ strength · |∇(m − reference)|, of forward differences per metre.
 
-    Unlike `penalties.total_variation` it has no rounded corner, so blocks come out flat. With the
-    start as the `reference`, the update is blocky. No difference reaches above `surface`.
+    Unlike `penalties.total_variation` it has no rounded corner, so blocks come out flat.
+
+    Args:
+        strength: One value, or one for each node. Let it fall with depth as the data's hold does,
+            or the term flattens the deep model, which they cannot defend.
+        reference: With the start here, the update is blocky.
+        surface: The ground. No difference reaches above it.
     """
     axes = range(grid.ndim)
+    weights = per_node(grid.shape, strength, "strength", air=air_of(grid, surface))
 
     def linear(air: np.ndarray) -> tuple[Partial, float]:
         return differences(grid, air, axes)[0], norm_of(grid, axes)
 
-    return _norm("total_variation", grid, linear, reference, surface)
+    return _norm("total_variation", grid, linear, reference, surface, weights)
 
 
 def along_dips(
