@@ -23,16 +23,16 @@ def cells(path, kind):
     return [cell for cell in found if cell["cell_type"] == kind]
 
 
-def run(path):
+def run(path, small=SMALL):
     names = {}
     for cell in cells(path, "code"):
         exec(compile("".join(cell["source"]), f"{path.name}, {cell['id']}", "exec"), names)
         if "parameters" in cell["metadata"].get("tags", []):
-            names |= SMALL
+            names |= small
     return names
 
 
-# The last is of a recorded line; tests/experiments checks its calls.
+# The sixth is of a recorded line; tests/experiments checks its calls.
 @pytest.mark.parametrize("path", NOTEBOOKS[:5], ids=lambda path: path.stem)
 def test_it_runs_and_fits_the_data_better_than_its_start(path):
     with jax.numpy_rank_promotion("allow"):
@@ -46,6 +46,12 @@ def test_it_runs_and_fits_the_data_better_than_its_start(path):
     assert all(misfit[-1] < misfit[0] for misfit in misfits)
 
 
+@pytest.mark.slow
+def test_the_idea_gets_its_score():
+    names = run(NOTEBOOKS[6], {"cases": ["channels"], "evaluations": 4})
+    assert set(names["table"].ranking) == {"long_beds"}
+
+
 @each_notebook
 def test_it_is_stored_small_with_its_figures_and_without_warnings(path):
     code = cells(path, "code")
@@ -53,7 +59,7 @@ def test_it_is_stored_small_with_its_figures_and_without_warnings(path):
     assert path.stat().st_size < 400_000
     for cell in code:
         drawn = any("image/png" in output.get("data", {}) for output in cell["outputs"])
-        assert drawn == ("fwi.plot." in "".join(cell["source"]))
+        assert drawn == bool(re.search(r"fwi\.plot\.|^figure$", "".join(cell["source"])))
         assert all(output.get("name") != "stderr" for output in cell["outputs"])
 
 
