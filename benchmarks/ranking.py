@@ -19,7 +19,7 @@ from jaxfwi import constraints, misfits, penalties, priors, proximal
 from jaxfwi.comparison import Given, Run, Table
 from jaxfwi.comparison.figure import drawn
 from jaxfwi.datasets.suite import GRID
-from jaxfwi.inversion.layered import shortest_wavelength, slopes_of
+from jaxfwi.inversion.stages.layered import shortest_wavelength, slopes_of
 
 DOCS = Path(__file__).parents[1] / "docs"
 SCORES = DOCS / "ranking.csv"

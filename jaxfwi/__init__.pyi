@@ -28,29 +28,24 @@ from .inversion import describe_stages as describe_stages
 from .inversion import describe_wells as describe_wells
 from .inversion import encoded_shots as encoded_shots
 from .inversion import invert as invert
-from .inversion import invert_by_migration as invert_by_migration
 from .inversion import load_result as load_result
 from .inversion import mini_batches as mini_batches
 from .inversion import schedules as schedules
 from .inversion import term_gradients as term_gradients
+from .inversion.posterior import Uncertainty as Uncertainty
 from .model import Model as Model
 from .model import Parameter as Parameter
 from .parameterizations import Parameterization as Parameterization
-from .posterior import Uncertainty as Uncertainty
 from .resample import regrid as regrid
 from .rocks import gardner as gardner
 from .shots import alone as alone
 from .shots import distribute as distribute
 from .source_arrays import simultaneous as simultaneous
-from .structural import structural_prior as structural_prior
 from .survey import Points as Points
 from .survey import Shot as Shot
 from .survey import Survey as Survey
 from .survey import fibre as fibre
 from .survey import points as points
-from .time_lapse import TimeLapse as TimeLapse
-from .time_lapse import invert_time_lapse as invert_time_lapse
-from .uncertainty import with_uncertainty as with_uncertainty
 from .wave import SH as SH
 from .wave import Acoustic as Acoustic
 from .wave import Elastic as Elastic
@@ -59,6 +54,7 @@ from .wave import Mesh as Mesh
 from .wave import Solver as Solver
 from .wavelets import ricker as ricker
 from .well import Well as Well
+from .workflows.calibrated_migration import invert_by_migration as invert_by_migration
 from .workflows.gridding import choose_grid as choose_grid
 from .workflows.line import PreparedLine as PreparedLine
 from .workflows.line import invert_line as invert_line
@@ -68,5 +64,9 @@ from .workflows.quality import quality_control as quality_control
 from .workflows.starting_model import find_start as find_start
 from .workflows.starting_model import starting_model as starting_model
 from .workflows.starts.account import Start as Start
+from .workflows.structural import structural_prior as structural_prior
+from .workflows.time_lapse import TimeLapse as TimeLapse
+from .workflows.time_lapse import invert_time_lapse as invert_time_lapse
+from .workflows.uncertainty import with_uncertainty as with_uncertainty
 
 __version__: str

@@ -24,7 +24,8 @@ import typer.main
 
 import jaxfwi as fwi
 from jaxfwi import wave
-from jaxfwi.cli import commands, job
+from jaxfwi.cli import commands
+from jaxfwi.jobs import file as job
 
 RECORD = Path(__file__).with_name("public_api.txt")
 RELEASES = sorted(Path(__file__).with_name("released").glob("*.txt"))

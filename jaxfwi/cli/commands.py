@@ -10,7 +10,7 @@ from typer import Argument, Option
 import jaxfwi as fwi
 
 if TYPE_CHECKING:
-    from .inputs import Inputs
+    from ..jobs.inputs import Inputs
 
 app = typer.Typer(
     help="Full-waveform inversion, from SEG-Y shots and LAS logs to a velocity model. "
@@ -47,8 +47,8 @@ def _options(
 @app.command()
 def demo(out: Annotated[Path, Option(help="The demo's folder.")] = Path("demo")) -> None:
     """Write a small complete job, run it and report. Files that exist are kept."""
-    from . import run
-    from .demo import score, write_job
+    from ..jobs import run
+    from ..jobs.demo import score, write_job
 
     fwi.distribute()
     run.once(lambda: _show("job", write_job(out)))
@@ -81,7 +81,7 @@ def check(
     figure: Annotated[Path | None, Option(help="Save the cycle-skipping map here.")] = None,
 ) -> None:
     """Check geometry, data quality, sampling, cycle skipping, memory and time."""
-    from .check import check
+    from ..jobs.check import check
 
     if figure and figure.suffix not in (".png", ".pdf", ".svg"):
         raise ValueError(f"--figure is {figure}; expected a name that ends in .png, .pdf or .svg.")
@@ -92,7 +92,7 @@ def check(
 @app.command()
 def stages(job: JobFile) -> None:
     """Print the automatic stages as TOML, to add to the job and edit."""
-    from .stages import as_toml, choose
+    from ..jobs.stages import as_toml, choose
 
     if not (inputs := _inputs(job)).job.inversion.automatic:
         raise ValueError(f"{job} sets its own stages, band or method; there is nothing to choose.")
@@ -108,7 +108,7 @@ def model(
     overwrite: Overwrite = False,
 ) -> None:
     """Model the job's shots and write them as SEG-Y."""
-    from . import run
+    from ..jobs import run
 
     fwi.distribute()
     run.once(lambda: _refuse_to_replace(overwrite, out))
@@ -138,7 +138,7 @@ def migrate(
     overwrite: Overwrite = False,
 ) -> None:
     """Make an RTM or PSPI image, and a picture of it."""
-    from . import run
+    from ..jobs import run
 
     if out.suffix.lower() not in (".nc", ".sgy", ".segy", ".npy"):
         raise ValueError(f"--out is {out}; expected a name that ends in .nc, .sgy or .npy.")
@@ -155,21 +155,21 @@ def migrate(
 @app.command()
 def report(folder: Annotated[Path, Argument(metavar="DIR", show_default=False)]) -> None:
     """Write figures and an HTML page on a finished or running job."""
-    from .report import write_report
+    from ..report import write_report
 
     _show("report", write_report(folder))
 
 
 def _inputs(job: Path) -> "Inputs":
-    from .inputs import Inputs
-    from .job import read_job
+    from ..jobs.file import read_job
+    from ..jobs.inputs import Inputs
 
     return Inputs(read_job(job))
 
 
 def _invert(inputs: "Inputs", report: bool) -> "fwi.Result":
-    from . import run
-    from .findings import scores
+    from ..jobs import run
+    from ..jobs.findings import scores
 
     result, folder = run.invert(inputs), inputs.job.output.folder
     if result.status == "interrupted":
@@ -182,7 +182,7 @@ def _invert(inputs: "Inputs", report: bool) -> "fwi.Result":
     if inputs.job.uncertainty:
         _show("uncertainty", folder / "uncertainty.nc")
     if report:
-        from .report import write_report
+        from ..report import write_report
 
         run.once(lambda: _show("report", write_report(folder, inputs)))
     return result

@@ -8,7 +8,7 @@ import numpy as np
 from .. import shots as parallel
 from ..survey import COMPONENTS, Survey
 from ..wave import records
-from .spectrum import spread_over
+from .stages.spectrum import spread_over
 
 _SHOTS = 8  # for each kind of receiver
 _KINDS = np.array([{"p": 0, "f": 2}.get(name, 1) for name in COMPONENTS])

@@ -14,14 +14,15 @@ from ..model import Model, first_field
 from ..optimize import LBFGS, Status
 from ..optimize.projected import Projected
 from ..optimize.vectors import Tree, flatten
-from . import fingerprints, illumination, multiparameter, nonsmooth
+from . import illumination, multiparameter, nonsmooth
 from .data_term import DataTerm
 from .method import Iterate
 from .models import as_model, on_each_field
 from .objective import Objective
 from .optax_steps import OptaxSteps
-from .skipping import warn_of_skipping
 from .stages import Stage, smoothed, weighted_misfit
+from .stages.skipping import warn_of_skipping
+from .storage import fingerprints
 from .weighting import Handed, Weighting, Weights
 
 _PATIENCE = 4  # iterations without a lower misfit of the validation shots

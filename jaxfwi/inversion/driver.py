@@ -16,23 +16,23 @@ from ..parameterizations import Parameterization
 from ..wave import Solver
 from ..well import Well
 from . import media
-from .automatic import describe_stages, planned
 from .balance import impedance
 from .coarse import Coarse
 from .coupling import with_coupling
 from .data_term import DataTerm
 from .decoding import Decoder, first_model
 from .descent import Descent
-from .folder import recalled, same_start
 from .held_out import Choice, only, split
-from .layered import with_layers
 from .loop import check_shots, run
 from .method import Method
 from .models import Bounds, Fixed, confine
 from .parameterized import Parameterized, check_inverse
 from .result import Result
 from .stages import Stage, plan
+from .stages.automatic import describe_stages, planned
+from .stages.layered import with_layers
 from .stochastic import MEMORY, Batches, Stochastic
+from .storage.folder import recalled, same_start
 from .weighting import Penalty
 from .wells import WellPrior, with_wells
 

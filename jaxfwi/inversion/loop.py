@@ -14,10 +14,6 @@ import numpy as np
 from .. import shots
 from ..model import Model, first_field
 from ..wave import Solver
-from .automatic import RECIPE
-from .checkpoint import Begun, Checkpoint, leaves, restore
-from .fingerprints import Fingerprint, differences, of_inputs
-from .folder import export, opened, refuse_changes, save
 from .held_out import Split
 from .media import finite
 from .method import Continuing, Iterate, Method
@@ -26,6 +22,10 @@ from .result import Result, Scores, empty_history, with_row
 from .scoring import scores
 from .sources import estimated, with_wavelet
 from .stages import Plan, Stage, iterations_in, rebuilt
+from .stages.automatic import RECIPE
+from .storage.checkpoint import Begun, Checkpoint, leaves, restore
+from .storage.fingerprints import Fingerprint, differences, of_inputs
+from .storage.folder import export, opened, refuse_changes, save
 from .weighting import Handed
 
 # Writing netCDF after every iteration would take as long as all else outside the solver.

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..model import Model
 from ..optimize.vectors import Tree
-from .fingerprints import Fingerprint
 from .objective import Term
+from .storage.fingerprints import Fingerprint
 from .weighting import Handed
 
 

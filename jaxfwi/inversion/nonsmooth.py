@@ -11,8 +11,9 @@ from ..constraints.intersection import labelled
 from ..constraints.joint import Joint, Projection, Prox
 from ..model import Model
 from ..wave import Solver
-from . import fingerprints, multiparameter
+from . import multiparameter
 from .models import grounded, surface_aware
+from .storage import fingerprints
 from .weighting import Penalty, is_proximal
 
 

@@ -13,7 +13,7 @@ from ..model import Model
 from ..optimize import LBFGS
 from ..optimize.projected import Projected
 from ..optimize.vectors import Tree, combine, flatten, movable, unflatten
-from . import fingerprints, multiparameter, nonsmooth
+from . import multiparameter, nonsmooth
 from .data_term import DataTerm, Traces
 from .decoding import Decoder, by_side, through
 from .descent import Descent, DescentState
@@ -21,6 +21,7 @@ from .method import Iterate
 from .objective import Objective, evaluator
 from .optax_steps import OptaxSteps
 from .stages import Stage, smoothed
+from .storage import fingerprints
 from .weighting import Handed, Penalty, Weighting, is_proximal
 
 

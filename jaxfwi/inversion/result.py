@@ -8,10 +8,10 @@ import numpy as np
 from ..grid import Grid
 from ..model import DENSITY, VELOCITY, Model, Parameter, fields
 from ..optimize.vectors import Tree
-from ..posterior import Uncertainty
 from ..summary import Summary, counted
 from ..surface import air
 from .media import finite, infinite
+from .posterior import Uncertainty
 
 COLUMNS = ("iteration", "stage", "evaluations", "seconds", "objective", "data", "step")
 

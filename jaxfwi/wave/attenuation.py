@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfwi.model import Field
+from ..model import Field
 
 LOWEST_Q = 5.0
 """The lowest Q that is kept constant."""

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxfwi.model import Field
-from jaxfwi.wave.stencils import stencil
+from ..model import Field
+from .stencils import stencil
 
 _SLIVER = 1e-4  # of a cell
 _NEAREST = 1e-2  # cells. A node nearer to the ground than this is held at zero with it.

@@ -1,7 +1,7 @@
 """What a solver says of itself."""
 
-from jaxfwi.summary import Summary
-from jaxfwi.wave.setup import Setup
+from ..summary import Summary
+from .setup import Setup
 
 
 def described(setup: Setup, steps: int, step: float, band: float, memory: int) -> Summary:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import jax
 
-from jaxfwi.model import Field, Parameter
+from ..model import Field, Parameter
 
 Fields = Mapping[str, Field]
 """A model by its parameters' names."""

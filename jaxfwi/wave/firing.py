@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxfwi.source_arrays import Fired
-from jaxfwi.survey import Survey
+from ..source_arrays import Fired
+from ..survey import Survey
 
 
 class Firing(NamedTuple):

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfwi.wave.layout import Layout
-from jaxfwi.wave.points import Footprint
+from .layout import Layout
+from .points import Footprint
 
 # Finite differences send a faint precursor ahead of the fastest wave.
 _SPEED = 1.1

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxfwi.source_arrays import padded
-from jaxfwi.surface import depth_between
-from jaxfwi.survey import Points
-from jaxfwi.wave import cut_cells, stations
-from jaxfwi.wave.firing import Firing, firings
-from jaxfwi.wave.near_ground import grounded
-from jaxfwi.wave.points import Footprint, footprint, taps_needed
-from jaxfwi.wave.setup import Setup
+from ..source_arrays import padded
+from ..surface import depth_between
+from ..survey import Points
+from . import cut_cells, stations
+from .firing import Firing, firings
+from .near_ground import grounded
+from .points import Footprint, footprint, taps_needed
+from .setup import Setup
 
 
 class Sites(NamedTuple):

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfwi.wave.stencils import Stencil, stencil
+from .stencils import Stencil, stencil
 
 ROW_MULTIPLE = 16
 """Rows are padded to whole cache lines of float32, which are whole vectors on every processor."""

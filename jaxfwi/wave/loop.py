@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import jax
 from jax import lax
 
-from jaxfwi.wave.layout import Layout
-from jaxfwi.wave.physics import Medium
-from jaxfwi.wave.points import Footprint
+from .layout import Layout
+from .physics import Medium
+from .points import Footprint
 
 
 @jax.tree_util.register_dataclass

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import psutil
 
-from jaxfwi.shots import cgroups, memory_sharers
+from ..shots import cgroups, memory_sharers
 
 _SHARE_OF_FREE = 0.4
 _SHARE_KEPT = 0.25

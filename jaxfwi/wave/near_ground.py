@@ -7,7 +7,7 @@ two stay reciprocal.
 
 import numpy as np
 
-from jaxfwi.wave.points import HALF_WIDTH, Footprint, nodes
+from .points import HALF_WIDTH, Footprint, nodes
 
 _WIDTH = 2 * HALF_WIDTH
 _RADIUS = {2: 4.0, 3: 3.0}  # cells

@@ -20,11 +20,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxfwi.wave import linear, windows
-from jaxfwi.wave.cut_cells import Cut
-from jaxfwi.wave.layout import Filter, Layout
-from jaxfwi.wave.stencils import Stencil
-from jaxfwi.wave.strips import Bundle, Strip, bundles
+from . import linear, windows
+from .cut_cells import Cut
+from .layout import Filter, Layout
+from .stencils import Stencil
+from .strips import Bundle, Strip, bundles
 
 
 class Medium(NamedTuple):

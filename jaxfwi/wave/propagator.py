@@ -11,13 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxfwi.model import QUALITIES, Field
-from jaxfwi.wave import fronts, loop, memory, physics, points
-from jaxfwi.wave.equation import Fields, ScalarEquation
-from jaxfwi.wave.firing import emitted
-from jaxfwi.wave.geometry import Geometry, Placement, Sites
-from jaxfwi.wave.layout import Layout
-from jaxfwi.wave.sampling import Resampler, Sampling
+from ..model import QUALITIES, Field
+from . import fronts, loop, memory, physics, points
+from .equation import Fields, ScalarEquation
+from .firing import emitted
+from .geometry import Geometry, Placement, Sites
+from .layout import Layout
+from .sampling import Resampler, Sampling
 
 
 class Coefficients(NamedTuple):

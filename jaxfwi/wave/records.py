@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxfwi.arrays import as_array
-from jaxfwi.shots import each
-from jaxfwi.survey import Survey
+from ..arrays import as_array
+from ..shots import each
+from ..survey import Survey
 
 
 def check(survey: Survey, data: Any) -> None:

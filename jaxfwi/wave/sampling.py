@@ -17,9 +17,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfwi.survey import Survey
-from jaxfwi.wave.warp import Warp, transform
-from jaxfwi.wavelets import highest_frequency
+from ..survey import Survey
+from ..wavelets import highest_frequency
+from .warp import Warp, transform
 
 TAIL = 1e-3
 """The share of the wavelet's RMS amplitude that may lie above its band."""

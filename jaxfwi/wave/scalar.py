@@ -6,14 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from jaxfwi.model import QUALITIES
-from jaxfwi.shots import on_cpu
-from jaxfwi.wave import native, scan
-from jaxfwi.wave.attenuation import relaxation
-from jaxfwi.wave.equation import ScalarEquation
-from jaxfwi.wave.geometry import Geometry
-from jaxfwi.wave.propagator import Propagator
-from jaxfwi.wave.solver import Solver
+from ..model import QUALITIES
+from ..shots import on_cpu
+from . import native, scan
+from .attenuation import relaxation
+from .equation import ScalarEquation
+from .geometry import Geometry
+from .propagator import Propagator
+from .solver import Solver
 
 
 class ScalarSolver(Solver):

@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxfwi.wave import physics
-from jaxfwi.wave.layout import Layout
-from jaxfwi.wave.loop import Drive, Scene
-from jaxfwi.wave.points import Footprint, nodes
+from . import physics
+from .layout import Layout
+from .loop import Drive, Scene
+from .points import Footprint, nodes
 
 at_rest = physics.at_rest
 

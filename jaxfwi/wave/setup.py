@@ -9,14 +9,14 @@ from typing import Any, ClassVar, Self
 import jax
 import numpy as np
 
-from jaxfwi import surface as surfaces
-from jaxfwi.arrays import kept
-from jaxfwi.grid import Grid
-from jaxfwi.model import Field, Model, Parameter, fields, from_fields, plain
-from jaxfwi.resample import regrid
-from jaxfwi.survey import Points, Survey
-from jaxfwi.wave.equation import Wave
-from jaxfwi.wavelets import highest_frequency, rows
+from .. import surface as surfaces
+from ..arrays import kept
+from ..grid import Grid
+from ..model import Field, Model, Parameter, fields, from_fields, plain
+from ..resample import regrid
+from ..survey import Points, Survey
+from ..wavelets import highest_frequency, rows
+from .equation import Wave
 
 
 @dataclass(eq=False, repr=False)

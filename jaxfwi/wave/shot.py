@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import jax
 import jax.numpy as jnp
 
-from jaxfwi.arrays import as_field
-from jaxfwi.model import Field, Model, plain
-from jaxfwi.wave.geometry import Placement
-from jaxfwi.wave.validation import OVERSHOOT
+from ..arrays import as_field
+from ..model import Field, Model, plain
+from .geometry import Placement
+from .validation import OVERSHOOT
 
 if TYPE_CHECKING:
-    from jaxfwi.wave.solver import Solver
+    from .solver import Solver
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxfwi.arrays import as_array
-from jaxfwi.survey import Points, Survey
-from jaxfwi.wave.points import HALF_WIDTH, sinc
-from jaxfwi.wave.setup import Setup
+from ..arrays import as_array
+from ..survey import Points, Survey
+from .points import HALF_WIDTH, sinc
+from .setup import Setup
 
 _VALUES = 2**25  # that the traces of one pass may hold
 

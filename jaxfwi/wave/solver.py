@@ -13,30 +13,30 @@ import numpy as np
 from jax.tree_util import DictKey
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxfwi import shots as parallel
-from jaxfwi.arrays import as_field
-from jaxfwi.model import QUALITIES, Model, plain
-from jaxfwi.summary import Summary
-from jaxfwi.survey import Shot
-from jaxfwi.wave import memory, records, snapshots, validation
-from jaxfwi.wave.attenuation import relaxation
-from jaxfwi.wave.description import described
-from jaxfwi.wave.equation import Fields
-from jaxfwi.wave.geometry import Geometry, cut_surface
-from jaxfwi.wave.layout import Layout, lay_out
-from jaxfwi.wave.linear import fully_differentiable
-from jaxfwi.wave.memory import Plan
-from jaxfwi.wave.native import library
-from jaxfwi.wave.propagator import Propagator
-from jaxfwi.wave.sampling import Sampling
-from jaxfwi.wave.setup import Setup
-from jaxfwi.wave.shot import Simulation
-from jaxfwi.wave.staggered import scan as staggered_scan
-from jaxfwi.wave.staggered.equation import Equation
-from jaxfwi.wave.staggered.geometry import StaggeredGeometry
-from jaxfwi.wave.staggered.propagator import StaggeredPropagator
-from jaxfwi.wave.stencils import stable_step
-from jaxfwi.wavelets import highest_frequency
+from .. import shots as parallel
+from ..arrays import as_field
+from ..model import QUALITIES, Model, plain
+from ..summary import Summary
+from ..survey import Shot
+from ..wavelets import highest_frequency
+from . import memory, records, snapshots, validation
+from .attenuation import relaxation
+from .description import described
+from .equation import Fields
+from .geometry import Geometry, cut_surface
+from .layout import Layout, lay_out
+from .linear import fully_differentiable
+from .memory import Plan
+from .native import library
+from .propagator import Propagator
+from .sampling import Sampling
+from .setup import Setup
+from .shot import Simulation
+from .staggered import scan as staggered_scan
+from .staggered.equation import Equation
+from .staggered.geometry import StaggeredGeometry
+from .staggered.propagator import StaggeredPropagator
+from .stencils import stable_step
 
 _SAFETY = 0.95  # of the longest stable step
 _FOR_CUT_CELLS = 0.95  # of that again, which leaves whole cells some mass to lend

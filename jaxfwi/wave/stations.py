@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-from jaxfwi.grid import Grid
-from jaxfwi.surface import depth_between
-from jaxfwi.survey import Points
-from jaxfwi.wave.points import ON_NODE
-from jaxfwi.wave.setup import Setup
+from ..grid import Grid
+from ..surface import depth_between
+from ..survey import Points
+from .points import ON_NODE
+from .setup import Setup
 
 _ROUNDING = 1e-2  # cells. Coordinates from files are rounded, so a point on the edge may miss it.
 _ABOVE = 0.5  # cells. The grid's surface is straight between columns, and so misses the true one.

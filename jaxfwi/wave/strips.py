@@ -8,9 +8,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxfwi.wave import linear
-from jaxfwi.wave.layout import Layout
-from jaxfwi.wave.windows import Window
+from . import linear
+from .layout import Layout
+from .windows import Window
 
 
 class Strip(NamedTuple):

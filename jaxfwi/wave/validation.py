@@ -8,13 +8,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxfwi.grid import Grid
-from jaxfwi.model import QUALITIES, Field, Model, fields
-from jaxfwi.survey import Points, Survey
-from jaxfwi.wave.equation import Fields
-from jaxfwi.wave.setup import Setup
-from jaxfwi.wave.stencils import ORDERS, largest_eigenvalue
-from jaxfwi.wavelets import highest_frequency, rows
+from ..grid import Grid
+from ..model import QUALITIES, Field, Model, fields
+from ..survey import Points, Survey
+from ..wavelets import highest_frequency, rows
+from .equation import Fields
+from .setup import Setup
+from .stencils import ORDERS, largest_eigenvalue
 
 OVERSHOOT = 1 + 1e-6
 """A velocity may pass `max_velocity` by this factor, which is rounding in float32."""

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxfwi.wave import linear
+from . import linear
 
 Window = tuple[slice, ...]
 

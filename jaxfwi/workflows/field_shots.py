@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..grid import Grid
-from ..inversion.checkpoint import Checkpoint
-from ..inversion.coherence import content
-from ..inversion.folder import recalled
 from ..inversion.held_out import Choice, Split, only, split
+from ..inversion.stages.coherence import content
 from ..inversion.stochastic import Batches, mini_batches
+from ..inversion.storage.checkpoint import Checkpoint
+from ..inversion.storage.folder import recalled
 from ..misfits import Weight
 from ..model import Model
 from ..surface import depth_at

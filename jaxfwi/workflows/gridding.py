@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..grid import Grid
-from ..inversion.coherence import content, rounded
-from ..inversion.surface_waves import nodes_for
+from ..inversion.stages.coherence import content, rounded
+from ..inversion.stages.surface_waves import nodes_for
 from ..misfits import Weight
 from ..surface import depth_at
 from ..survey import Points, Survey

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import shots
-from ..inversion.coherence import rounded
-from ..inversion.surface_waves import SLOWEST, first_band
+from ..inversion.stages.coherence import rounded
+from ..inversion.stages.surface_waves import SLOWEST, first_band
 from ..misfits import Weight
 from ..model import DENSITY, VP, VS, Model
 from ..surface import air

@@ -12,7 +12,7 @@ import pytest
 import xarray
 
 import jaxfwi as fwi
-from jaxfwi.cli import demo, run
+from jaxfwi.jobs import demo, run
 
 
 def contents(folder):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jaxfwi as fwi
-from jaxfwi.cli.inputs import Inputs
-from jaxfwi.cli.job import read_job
+from jaxfwi.jobs.file import read_job
+from jaxfwi.jobs.inputs import Inputs
 
 LINE = fwi.io.Line(5e5, 6e6, 30)
 GRID = fwi.Grid((12, 11, 14), 25.0)

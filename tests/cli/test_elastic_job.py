@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import jaxfwi as fwi
-from jaxfwi.cli.inputs import Inputs
-from jaxfwi.cli.job import read_job
+from jaxfwi.jobs.file import read_job
+from jaxfwi.jobs.inputs import Inputs
 
 GRID = fwi.Grid((24, 36), 20.0)
 WATER = np.broadcast_to(GRID.z[:, None] < 110, GRID.shape)

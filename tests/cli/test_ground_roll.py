@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import jaxfwi as fwi
-from jaxfwi.cli import run
-from jaxfwi.cli.inputs import Inputs
-from jaxfwi.cli.job import read_job
+from jaxfwi.jobs import run
+from jaxfwi.jobs.file import read_job
+from jaxfwi.jobs.inputs import Inputs
 from jaxfwi.workflows import field_shots
 
 JOB = """\

@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 import tomli_w
 
-from jaxfwi.cli import job as jobs
-from jaxfwi.cli.job import read_job, write_resolved
-from jaxfwi.cli.job.tables import Table
 from jaxfwi.io.paths import expand
+from jaxfwi.jobs import file as jobs
+from jaxfwi.jobs.file import read_job, write_resolved
+from jaxfwi.jobs.file.tables import Table
 
 MANUAL = Path(__file__).parents[2] / "docs" / "job-file.md"
 

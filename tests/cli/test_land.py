@@ -10,10 +10,10 @@ import xarray
 from matplotlib.figure import Figure
 
 import jaxfwi as fwi
-from jaxfwi.cli import run, stages
-from jaxfwi.cli.inputs import Inputs
-from jaxfwi.cli.job import read_job, write_resolved
-from jaxfwi.inversion import automatic
+from jaxfwi.inversion.stages import automatic
+from jaxfwi.jobs import run, stages
+from jaxfwi.jobs.file import read_job, write_resolved
+from jaxfwi.jobs.inputs import Inputs
 from jaxfwi.workflows import field_shots
 from jaxfwi.workflows.line import invert_line, prepare_line
 from jaxfwi.workflows.starts import power_laws, site

@@ -11,9 +11,9 @@ import tomli_w
 from pydantic import TypeAdapter, ValidationError
 
 import jaxfwi as fwi
-from jaxfwi.cli.inputs import Inputs
-from jaxfwi.cli.job import limits, read_job
-from jaxfwi.cli.job.tables import Table
+from jaxfwi.jobs.file import limits, read_job
+from jaxfwi.jobs.file.tables import Table
+from jaxfwi.jobs.inputs import Inputs
 
 # The shots are 0.5 s long, over 400 m by 240 m of 10 m cells. This job is right in every number.
 SOUND = """\

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import jaxfwi as fwi
-from jaxfwi.cli import run
-from jaxfwi.cli.inputs import Inputs
-from jaxfwi.cli.job import read_job
-from jaxfwi.inversion import auto_stages, describe_stages, second_recipe
+from jaxfwi.inversion import auto_stages, describe_stages
+from jaxfwi.inversion.stages import second_recipe
+from jaxfwi.jobs import run
+from jaxfwi.jobs.file import read_job
+from jaxfwi.jobs.inputs import Inputs
 from jaxfwi.misfits.weights import apply_weights
 
 NO_PRIOR = ("penalties.prior = {", "# {")

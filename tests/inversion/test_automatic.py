@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import jaxfwi as fwi
-from jaxfwi.inversion import auto_stages, automatic, second_recipe
-from jaxfwi.inversion.first_recipe import planner
+from jaxfwi.inversion import auto_stages
+from jaxfwi.inversion.stages import automatic, second_recipe
+from jaxfwi.inversion.stages.first_recipe import planner
 from jaxfwi.misfits.weights import filtered_on_host
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import jaxfwi as fwi
 from jaxfwi import Stage
-from jaxfwi.inversion import automatic
 from jaxfwi.inversion.held_out import split
+from jaxfwi.inversion.stages import automatic
 
 HERE = Path(__file__).parent
 HELD = {"blind": [1], "validation": [3]}

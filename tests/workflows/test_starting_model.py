@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxfwi as fwi
-from jaxfwi.inversion.coherence import content
+from jaxfwi.inversion.stages.coherence import content
 
 BOUNDS = (200.0, 2000.0)
 

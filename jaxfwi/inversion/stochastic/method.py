@@ -12,8 +12,8 @@ from ...optimize import LBFGS
 from ...optimize.vectors import Tree
 from ..data_term import DataTerm
 from ..descent import Descent, DescentState
-from ..fingerprints import Fingerprint
 from ..method import Iterate
+from ..storage.fingerprints import Fingerprint
 from ..weighting import Handed
 from .batches import Batches
 from .drawn import Drawn

@@ -9,7 +9,7 @@ import numpy as np
 from ... import shots as parallel
 from ...model import Model
 from ..descent import Descent
-from ..spectrum import spread_over
+from ..stages.spectrum import spread_over
 from .prior import Carried, Setting, WellPrior
 
 REACHES = (15.0, 6.0, 60.0)

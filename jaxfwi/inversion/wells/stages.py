@@ -19,10 +19,10 @@ from ...model import Model
 from ...wave import Solver
 from ...well import Well
 from ..descent import Descent
-from ..fingerprints import differences, rounded
-from ..layered import layered, shortest_wavelength
 from ..models import as_model
 from ..stages import Plan, Stage, rebuilt, settings_of
+from ..stages.layered import layered, shortest_wavelength
+from ..storage.fingerprints import differences, rounded
 from .agreement import Verdict, judged
 from .choice import DECAYS, REACHES, by_shots, by_wells
 from .prior import Carried, Logged, Setting, WellPrior

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import jax
 import jax.numpy as jnp
 
-from jaxfwi.model import DENSITY, QS, VS, Field, Parameter
-from jaxfwi.wave.equation import ScalarEquation
-from jaxfwi.wave.sampling import half_step_later
-from jaxfwi.wave.scalar import ScalarSolver
+from ...model import DENSITY, QS, VS, Field, Parameter
+from ..equation import ScalarEquation
+from ..sampling import half_step_later
+from ..scalar import ScalarSolver
 
 
 class _CrossLineVelocity(ScalarEquation):

@@ -13,14 +13,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfwi.shots import cores
-from jaxfwi.wave import linear
-from jaxfwi.wave.layout import ROW_MULTIPLE, Layout
-from jaxfwi.wave.loop import Drive, Scene
-from jaxfwi.wave.native import library
-from jaxfwi.wave.physics import Medium
-from jaxfwi.wave.points import Footprint
-from jaxfwi.wave.spare import call_with_spare
+from ...shots import cores
+from .. import linear
+from ..layout import ROW_MULTIPLE, Layout
+from ..loop import Drive, Scene
+from ..physics import Medium
+from ..points import Footprint
+from ..spare import call_with_spare
+from . import library
 
 _TAPS = 8
 

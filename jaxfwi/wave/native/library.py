@@ -15,7 +15,7 @@ from pathlib import Path
 
 import jax
 
-from jaxfwi.shots import on_cpu
+from ...shots import on_cpu
 
 PORTABLE = 128
 

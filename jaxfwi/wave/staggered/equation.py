@@ -5,9 +5,9 @@ from typing import Protocol, TypeVar
 
 import jax
 
-from jaxfwi.wave.equation import Wave
-from jaxfwi.wave.staggered.mesh import Mesh
-from jaxfwi.wave.staggered.probes import Support
+from ..equation import Wave
+from .mesh import Mesh
+from .probes import Support
 
 Medium = TypeVar("Medium")
 State = TypeVar("State")

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxfwi.survey import Points
-from jaxfwi.wave import stations
-from jaxfwi.wave.geometry import Geometry
-from jaxfwi.wave.layout import Layout, lay_out
-from jaxfwi.wave.points import sinc
-from jaxfwi.wave.setup import Setup
-from jaxfwi.wave.staggered import ground
-from jaxfwi.wave.staggered.probes import TAPS, Stations
+from ...survey import Points
+from .. import stations
+from ..geometry import Geometry
+from ..layout import Layout, lay_out
+from ..points import sinc
+from ..setup import Setup
+from . import ground
+from .probes import TAPS, Stations
 
 FIBRE = "f"
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxfwi.model import Field
-from jaxfwi.wave.cut_cells import lent
-from jaxfwi.wave.layout import Layout
-from jaxfwi.wave.stencils import stencil
+from ...model import Field
+from ..cut_cells import lent
+from ..layout import Layout
+from ..stencils import stencil
 
 _SLIVER = 1e-3  # of a cell
 _SAMPLES = {2: 16, 3: 4}  # of the ground along each side of a cell

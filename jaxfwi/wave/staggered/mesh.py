@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxfwi.wave.layout import Layout
-from jaxfwi.wave.staggered.ground import Ground
-from jaxfwi.wave.stencils import stencil
+from ..layout import Layout
+from ..stencils import stencil
+from .ground import Ground
 
 _ACROSS = 0.1  # of the damping along the layer, at its far side
 _FADED_BY = 0.05  # of that damping

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfwi.model import Field
-from jaxfwi.wave.points import HALF_WIDTH, ON_NODE
+from ...model import Field
+from ..points import HALF_WIDTH, ON_NODE
 
 TAPS = 2 * HALF_WIDTH
 PREFERRED, OTHER = 1, 2

@@ -10,17 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxfwi.wave import fronts, loop, memory
-from jaxfwi.wave.equation import Fields
-from jaxfwi.wave.firing import emitted
-from jaxfwi.wave.geometry import Placement
-from jaxfwi.wave.points import Footprint
-from jaxfwi.wave.sampling import Sampling
-from jaxfwi.wave.staggered import probes
-from jaxfwi.wave.staggered.equation import Equation
-from jaxfwi.wave.staggered.geometry import StaggeredGeometry
-from jaxfwi.wave.staggered.mesh import Mesh, guides
-from jaxfwi.wave.staggered.scan import Scene, Scheme
+from .. import fronts, loop, memory
+from ..equation import Fields
+from ..firing import emitted
+from ..geometry import Placement
+from ..points import Footprint
+from ..sampling import Sampling
+from . import probes
+from .equation import Equation
+from .geometry import StaggeredGeometry
+from .mesh import Mesh, guides
+from .scan import Scene, Scheme
 
 Model = Mapping[str, jax.Array]
 

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxfwi.wave.layout import Layout
-from jaxfwi.wave.loop import Drive
-from jaxfwi.wave.staggered.equation import Equation
-from jaxfwi.wave.staggered.mesh import Mesh
-from jaxfwi.wave.staggered.probes import Probes, nodes
+from ..layout import Layout
+from ..loop import Drive
+from .equation import Equation
+from .mesh import Mesh
+from .probes import Probes, nodes
 
 
 class Scheme(NamedTuple):

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from ...grid import Grid
-from ...inversion.coherence import Content
+from ...inversion.stages.coherence import Content
 from ...misfits import Weight
 from ...survey import Survey
 from ...traveltimes import Picks

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...inversion.coarse import POINTS_PER_WAVELENGTH
-from ...inversion.coherence import content, rounded
+from ...inversion.stages.coherence import content, rounded
 from ...misfits import Weight
 from ...traveltimes import Picks, pick_survey
 from ...wave import Solver

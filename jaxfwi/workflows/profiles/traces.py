@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled import Compiled
-from ...inversion.coherence import Content
 from ...inversion.held_out import shots_in
-from ...inversion.surface_waves import reach_of
+from ...inversion.stages.coherence import Content
+from ...inversion.stages.surface_waves import reach_of
 from ...misfits import Weight
 from ...misfits.weights import apply_weights
 from ...survey import COMPONENTS, Survey

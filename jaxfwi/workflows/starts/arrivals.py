@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...inversion.coarse import coarse_grid
-from ...inversion.coherence import rounded
 from ...inversion.held_out import shots_in
+from ...inversion.stages.coherence import rounded
 from ...resample import regrid
 from ...surface import filled
 from ...traveltimes import Picks, coverage, matched, pick_survey, profile, tomography

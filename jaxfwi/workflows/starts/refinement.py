@@ -10,7 +10,7 @@ import numpy as np
 
 from ...inversion import Result, Stage, invert, media
 from ...inversion.coarse import points_per_wavelength
-from ...inversion.coherence import rounded
+from ...inversion.stages.coherence import rounded
 from ...misfits import Misfit
 from ...misfits.norms import live_only, peaks
 from ...misfits.projection import matched

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ...inversion.coarse import Coarse, spacing_for
-from ...inversion.coherence import Content, content
 from ...inversion.data_term import DataTerm
 from ...inversion.held_out import shots_in
-from ...inversion.surface_waves import first_band
+from ...inversion.stages.coherence import Content, content
+from ...inversion.stages.surface_waves import first_band
 from ...misfits import Weight, variable_projection
 from ...wave import Solver
 from ...well import Well

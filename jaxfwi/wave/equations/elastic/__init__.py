@@ -2,13 +2,13 @@
 
 from types import ModuleType
 
-from jaxfwi.model import QUALITIES
-from jaxfwi.wave.attenuation import relaxation
-from jaxfwi.wave.equations.elastic import native
-from jaxfwi.wave.equations.elastic.equation import Elasticity
-from jaxfwi.wave.equations.elastic.medium import Losses
-from jaxfwi.wave.solver import Solver
-from jaxfwi.wave.staggered import scan
+from ....model import QUALITIES
+from ...attenuation import relaxation
+from ...solver import Solver
+from ...staggered import scan
+from . import native
+from .equation import Elasticity
+from .medium import Losses
 
 
 class Elastic(Solver, equation=Elasticity()):

@@ -17,16 +17,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfwi.model import DELTA, DENSITY, EPSILON, QP, QS, VP, VS_OR_FLUID, Field
-from jaxfwi.wave.equation import Fields
-from jaxfwi.wave.equations.elastic import medium as media
-from jaxfwi.wave.equations.elastic import rock
-from jaxfwi.wave.equations.elastic.medium import DENSITY_UNIT, Losses, Medium, Model, couples
-from jaxfwi.wave.sampling import half_step_later
-from jaxfwi.wave.staggered.equation import Equation
-from jaxfwi.wave.staggered.ground import pairs
-from jaxfwi.wave.staggered.mesh import Mesh
-from jaxfwi.wave.staggered.probes import Support
+from ....model import DELTA, DENSITY, EPSILON, QP, QS, VP, VS_OR_FLUID, Field
+from ...equation import Fields
+from ...sampling import half_step_later
+from ...staggered.equation import Equation
+from ...staggered.ground import pairs
+from ...staggered.mesh import Mesh
+from ...staggered.probes import Support
+from . import medium as media
+from . import rock
+from .medium import DENSITY_UNIT, Losses, Medium, Model, couples
 
 AXES = {2: "zx", 3: "zyx"}
 

@@ -12,11 +12,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfwi.wave.attenuation import Relaxation
-from jaxfwi.wave.equations.elastic import rock
-from jaxfwi.wave.staggered.ground import pairs
-from jaxfwi.wave.staggered.mesh import Mesh, shifted
-from jaxfwi.wave.staggered.probes import OTHER, PREFERRED, Support
+from ...attenuation import Relaxation
+from ...staggered.ground import pairs
+from ...staggered.mesh import Mesh, shifted
+from ...staggered.probes import OTHER, PREFERRED, Support
+from . import rock
 
 DENSITY_UNIT = 1000.0  # kg/m³
 

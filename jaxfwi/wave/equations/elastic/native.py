@@ -12,14 +12,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfwi.shots import cores
-from jaxfwi.wave.equations.elastic.equation import Elasticity
-from jaxfwi.wave.equations.elastic.medium import Medium
-from jaxfwi.wave.loop import Drive
-from jaxfwi.wave.native import library
-from jaxfwi.wave.staggered.mesh import Mesh, sharpening
-from jaxfwi.wave.staggered.scan import Scene, Scheme
-from jaxfwi.wave.stencils import stencil
+from ....shots import cores
+from ...loop import Drive
+from ...native import library
+from ...staggered.mesh import Mesh, sharpening
+from ...staggered.scan import Scene, Scheme
+from ...stencils import stencil
+from .equation import Elasticity
+from .medium import Medium
 
 _SNAPSHOT = 5  # fields
 

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfwi.model import Field
-from jaxfwi.wave.equation import Fields
+from ....model import Field
+from ...equation import Fields
 
 HIGHEST_RATIO = 0.866
 """Of vs to vp. At √3 / 2 the bulk modulus is zero."""

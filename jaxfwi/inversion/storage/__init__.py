@@ -1,0 +1,1 @@
+"""Run folders: what is stored in them, and how a run is recognised and resumed."""

@@ -1,0 +1,1 @@
+"""A job file, and all that can be done with it."""
