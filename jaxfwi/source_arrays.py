@@ -36,7 +36,7 @@ class SourceArrays(Points):
     shots: tuple[Fired, ...]
 
     def __init__(self, shots: Sequence[Fired]) -> None:
-        centres = [shot.points.coordinates.mean(axis=0) for shot in shots]
+        centres = np.array([shot.points.coordinates.mean(axis=0) for shot in shots])
         super().__init__(centres, [shot.points.component[0] for shot in shots])
         vars(self).update(shots=tuple(shots))
 
@@ -120,7 +120,7 @@ def _check_axes(sets: Sequence[Points]) -> None:
 
 
 def _by_source(shots: list[Points], values: object, name: str) -> list[np.ndarray]:
-    rows = list(values) if isinstance(values, Sequence) or np.ndim(values) else []  # type: ignore[call-overload]
+    rows = list(values) if isinstance(values, Sequence) or np.ndim(values) else []  # type: ignore[call-overload, arg-type]
     by_shot = any(np.ndim(row) for row in rows)
     arrays = [kept(row, name, float) for row in (rows if by_shot else [values] * len(shots))]
     if len(arrays) != len(shots):

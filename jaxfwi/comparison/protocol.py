@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
@@ -136,10 +136,10 @@ class _Bench:
             )
         with warnings.catch_warnings():  # Some cases are meant to have a poor start.
             warnings.filterwarnings("ignore", "The start is more than half a period off")
-            return invert(**self.inputs | dict(settings))
+            return invert(**self.inputs | dict(settings))  # type: ignore[arg-type]
 
     def run(self, method: str, candidate: Candidate, weight: float | None) -> Run:
-        result = self.invert(candidate.settings(self.given, weight))
+        result = self.invert(candidate.settings(self.given, cast(float, weight)))
         error, misfit = self._scores(result)
         trials = result.choices.get("wells", {}).get("stages", ())
         cost = result.evaluations + sum(stage.get("evaluations", 0) for stage in trials)

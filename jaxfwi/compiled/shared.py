@@ -38,7 +38,8 @@ class Shared(Compiled[Out]):
         if "callback" in text:
             return super()._trace(key, arguments, traced)
         name = hashlib.sha256(repr([*map(jax.typeof, arrays), key, text]).encode()).digest()
-        program = _PROGRAMS[name] = _PROGRAMS.pop(name, None) or executable(fresh, lowered, text)
+        program = _PROGRAMS.pop(name) if name in _PROGRAMS else executable(fresh, lowered, text)
+        _PROGRAMS[name] = program
         if len(_PROGRAMS) > _KEPT_PROGRAMS:
             _PROGRAMS.popitem(last=False)
         return lambda *given: jax.tree.unflatten(structure, program(arrays, jax.tree.leaves(given)))

@@ -80,7 +80,7 @@ def _do_without(place: Path, reason: str) -> None:
     )
 
 
-def _options(text: str) -> dict[str, bool] | None:
+def _options(text: str) -> dict[str, str | bool] | None:
     """XLA's older code generator takes half as long. Only long loops need the newer one."""
     brief = "@jaxfwi_" in text or "stablehlo.while" not in text
     return (

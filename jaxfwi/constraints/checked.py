@@ -1,6 +1,7 @@
 """Calling a user's function of a model, in JAX or NumPy, and saying what is wrong with it."""
 
 from collections.abc import Callable, Mapping
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,8 @@ ROUNDING = 1e-5
 
 _AGAIN = 0.2  # of its first move: what an approximate projection may move a second time
 
+Form = TypeVar("Form", bound=Model)
+
 
 class Fault(ValueError):
     """A function has returned what it must not."""
@@ -25,7 +28,7 @@ def name_of(function: object) -> str:
     return getattr(inner, "__name__", None) or repr(inner)
 
 
-def called(label: str, function: Callable[..., Model], model: Model, *more: float) -> Model:
+def called(label: str, function: Callable[..., object], model: Form, *more: float) -> Form:
     """What the function returns for a copy of the model, in the model's form and precision."""
     try:
         try:
@@ -35,7 +38,7 @@ def called(label: str, function: Callable[..., Model], model: Model, *more: floa
     except Exception as error:
         error.add_note(f"This was raised in {label}.")
         raise
-    return like(label, returned, model)
+    return cast(Form, like(label, returned, model))
 
 
 def like(label: str, returned: object, model: Model, where: str = "") -> Model:
@@ -49,10 +52,10 @@ def like(label: str, returned: object, model: Model, where: str = "") -> Model:
         return {k: like(label, returned[k], model[k], f" for {k}") for k in model}  # type: ignore[misc]
     if not hasattr(model, "shape"):  # The variables of a parameterisation may be any pytree.
         (found, form), (arrays, structure) = jax.tree.flatten(returned), jax.tree.flatten(model)
-        if form != structure:
+        if form != structure:  # type: ignore[operator]
             raise Fault(f"{_sentence(label)} returned {form}{where}; expected {structure}.")
-        return structure.unflatten(
-            [like(label, *pair, where) for pair in zip(found, arrays, strict=True)]
+        return jax.tree.unflatten(
+            structure, [like(label, *pair, where) for pair in zip(found, arrays, strict=True)]
         )
     try:
         array = None if returned is None else as_array(returned, "result", model.dtype)

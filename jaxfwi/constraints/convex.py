@@ -119,7 +119,7 @@ def differences(grid: Grid, air: np.ndarray, axes: Sequence[int]) -> tuple[Parti
     factors = np.zeros((grid.ndim, *grid.shape))
     for axis in axes:
         inside = ~(np.delete(air, 0, axis) | np.delete(air, -1, axis))
-        factors[(axis, *map(slice, inside.shape))] = inside / grid.spacing[axis]
+        factors[axis][tuple(map(slice, inside.shape))] = inside / grid.spacing[axis]
     rows = [factors[axis] if axis in axes else None for axis in range(grid.ndim)]
     return Partial(_differences, jax.tree.map(jnp.asarray, rows)), factors[list(axes)]
 

@@ -76,7 +76,7 @@ def fit(
     frequencies, ridge, pull = image.frequencies[rows], image.ridge[rows], _pull(image, rows)
     wavelengths, axis, strength = ridge / frequencies, np.log(image.velocities), pull.max(axis=1)
     depths = wavelengths.min() / 4, wavelengths.max() / 1.5
-    limits = np.log([ratios, *[speeds] * layers, *[depths] * (layers - 1)])
+    limits = np.log(np.array([ratios, *[speeds] * layers, *[depths] * (layers - 1)]))
 
     def profile(unit: np.ndarray) -> Layers:
         values = np.exp(limits[:, 0] + unit * np.diff(limits)[:, 0])

@@ -104,11 +104,13 @@ class Decoder:
         for i, leaf in enumerate(leaves if len(leaves) > 1 else []):
             signs = [np.zeros_like(each) for each in leaves]
             signs[i] += 2 * np.random.RandomState(i).randint(2, size=leaf.shape) - 1
-            change = self.share(self.given.variables, structure.unflatten(signs))
+            change = self.share(self.given.variables, jax.tree.unflatten(structure, signs))
             sizes[i] = np.linalg.norm(flatten(change)) / leaf.size**0.5
         # The inner weights of a network whose last layer starts at zero have no effect yet.
         typical = np.exp(np.log(sizes[sizes > 0]).mean()) if (sizes > 0).any() else 1.0
-        return structure.unflatten((typical / np.where(sizes > 0, sizes, typical)).tolist())
+        return jax.tree.unflatten(
+            structure, (typical / np.where(sizes > 0, sizes, typical)).tolist()
+        )
 
     def lifted(self, preconditioner: Callable | None, *scales: Tree) -> Callable | None:
         """A preconditioner of models as one of the variables, and then the scales.
@@ -126,7 +128,7 @@ class Decoder:
             model = jax.tree.map(lambda field: leaf.astype(field.dtype), like)
             parts, name = fields(preconditioner(model), parameters), jax.tree_util.keystr(path[-1:])
             key = name.strip("[']")
-            return parts[key if key in parts else parameters[0].name].astype(leaf.dtype)
+            return jnp.asarray(parts[key if key in parts else parameters[0].name], leaf.dtype)
 
         def apply(step: Tree) -> Tree:
             step = jax.tree.map_with_path(on_leaf, step)

@@ -59,7 +59,10 @@ def shared(
     first, factors = solver.parameters[0].name, dict.fromkeys(parts, 1.0)
     if set(parts) - {first, DENSITY.name}:
         lower, upper = (fields(bound, solver.parameters) for bound in bounds)
-        sizes = {n: _size(p, parts[n], lower[n] < upper[n]) for n, p in parameters.items()}
+        sizes = {
+            n: _size(p, np.asarray(parts[n]), np.less(lower[n], upper[n]))
+            for n, p in parameters.items()
+        }
         factors = {name: size / sizes[first] for name, size in sizes.items()}
     elif not (scales or stage.correlation):
         return preconditioner

@@ -81,7 +81,7 @@ def of_penalty(penalty: Penalty, evaluate: Callable, model: Model) -> object:
 
 def _of_projection(label: str, function: Callable | Convex, model: Model) -> object:
     if isinstance(function, Convex):
-        keys = sorted(model) if isinstance(model, Mapping) else [None]
+        keys: list[str | None] = [*sorted(model)] if isinstance(model, Mapping) else [None]
         return fingerprints.sketches([function.make(function.air), keys.index(function.key(model))])
     try:
         return fingerprints.sketches(called(label, function, fingerprints.probe(model)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -119,7 +120,8 @@ class Parameterized(Descent):
         self.box = self.decoder.box
         if self.held:
             closed = {name: self._params(model)[name] for name in self.held}
-            self.box = self.box[0] | closed, self.box[1] | closed
+            lower, upper = cast(tuple[dict, dict], self.box)
+            self.box = lower | closed, upper | closed
         self.weighting = Weighting(self.penalties, np.less(*map(flatten, self.box)))
         members, terms = (
             labelled(self.decoder.given.constraints),

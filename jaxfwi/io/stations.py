@@ -71,7 +71,7 @@ def read_stations(path: PathLike, role: int, unit: str | None, decimal: str | No
     """The table of the sources (role 0) or the receivers (1)."""
     text, spellings = read_text(path, labels=None), _COLUMNS[role]
     if has_columns(path, text, {"x": spellings["x"]}):
-        table, notes = parse_table(path, text, {"x": spellings["x"]}, decimal), []
+        table, notes = parse_table(path, text, {"x": spellings["x"]}, decimal), list[str]()
     else:
         table, notes = _named(parse_columns(path, text, decimal))
     columns = {axis: table.find(names) for axis, names in spellings.items()}

@@ -116,8 +116,9 @@ class Inputs(Start):
         known: dict[str, Any] = {}
         if table := self.job.model.picks:
             with within("model.picks"):
-                options = table.given("file") | {"datum": self.datum}
-                known["picks"] = fwi.io.read_arrivals(table.file, self.shots.geometry, **options)
+                known["picks"] = fwi.io.read_arrivals(
+                    table.file, self.shots.geometry, datum=self.datum, **table.given("file")
+                )
         if self.job.uses_wells and not all(well.blind for well in self.job.wells):
             known["wells"] = [well for well in self.wells if any(map(well.has, self.shots.limits))]
         if self.water.any():

@@ -83,8 +83,8 @@ class Start(Site):
     @property
     def max_velocity(self) -> float:
         """The upper bound, or in anisotropic rock the speed sideways at that bound."""
-        given = {} if self.job.model.automatic else self._fields
-        given = given | {k: v for k, v in self.job.model.others.items() if isinstance(v, float)}
+        grids = {} if self.job.model.automatic else self._fields
+        given = grids | {k: v for k, v in self.job.model.others.items() if isinstance(v, float)}
         thomsen = (np.max(given.get(each.name, 0)) for each in (EPSILON, DELTA))
         return self.limits[1] * float(1 + 2 * max(0, *thomsen)) ** 0.5
 

@@ -24,6 +24,12 @@ class Structure:
     model: Any = None
     weights: Sequence[Any] = ()
 
+    @property
+    def fields(self) -> dict[str, bool]:
+        """The equation's parameters in their order, and whether the job inverts for each."""
+        job = self.inputs.job
+        return {each.name: each.name in job.inverted for each in job.parameters}
+
     @cached_property
     def dips(self) -> Any:
         """The slope of the layers."""

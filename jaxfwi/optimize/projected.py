@@ -173,7 +173,8 @@ class Projected:
         weights: np.ndarray,
     ) -> tuple[np.ndarray | None, ProjectedState]:
         """The minimum of the model, roughly, by proximal gradient steps on its dual."""
-        normal, memory, best = state.normal, state.memory, (None, state)
+        normal, memory = state.normal, state.memory
+        best: tuple[np.ndarray | None, ProjectedState] = None, state
         pull = product(g + normal)
         step = dot(g + normal, pull) / (dot(g + normal, g + normal) or 1)
         for _ in range(_ROUNDS * (step > 0)):

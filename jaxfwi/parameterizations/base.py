@@ -73,7 +73,7 @@ class Parameterization:
         shapes, expected = ([np.shape(array) for array in each] for each in (arrays, own))
         if shapes != expected:
             raise ValueError(f"The variables of {self} have shapes {shapes}; expected {expected}.")
-        return structure.unflatten(arrays)
+        return jax.tree.unflatten(structure, arrays)
 
 
 def _variable(path: jax.tree_util.KeyPath, leaf: object) -> np.ndarray:

@@ -48,7 +48,7 @@ def velocity_ratio(start: Model, bounds: tuple[float, float] = (1.2, 20.0)) -> P
 
     first = inverse(parts)
     ratio, free = first["vs_over_vp"], dict.fromkeys(first)
-    solid, air = ratio > 0, ~np.isfinite(np.asarray(plain(start)[VS.name]))  # type: ignore[call-overload]
+    solid, air = ratio > 0, ~np.isfinite(np.asarray(plain(start)[VS.name]))
     ends = [np.where(solid & ~air, 1 / end, ratio) for end in bounds[::-1]]
     limits = free | {"vs_over_vp": ends[0]}, free | {"vs_over_vp": ends[1]}
     return Parameterization(from_ratio, first, bounds=limits, inverse=inverse)

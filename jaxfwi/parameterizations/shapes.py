@@ -94,7 +94,7 @@ def level_set(
     """
     outside = jax.tree.map(lambda a: _on_grid(grid, a, "background"), plain(background))
     rock = plain(inside, "value inside")
-    if jax.tree.structure(rock) != jax.tree.structure(outside):
+    if jax.tree.structure(rock) != jax.tree.structure(outside):  # type: ignore[operator]
         raise ValueError(
             f"inside is {inside}; expected a number for each field of the background, in its form."
         )
@@ -132,7 +132,7 @@ def _spline(
     steps = as_array(spacing, "spacing", float)
     if steps.shape not in ((), (len(axes),)) or not np.all(steps > 0):
         raise ValueError(
-            f"The spacing is {spacing}; expected a positive distance in m, or one for each of "
+            f"The spacing is {spacing!r}; expected a positive distance in m, or one for each of "
             f"{len(axes)} axes."
         )
     bases = []

@@ -52,7 +52,8 @@ def cross_gradients(grid: Grid, *between: str | ArrayLike, surface: Surface = No
             for array in arrays
         ]
         fixed = [_unit_slopes(grid, np.where(air, np.nan, guide)) for guide in guides]
-        pairs = [*combinations(own, 2), *((a, b.astype(a[0].dtype)) for a in own for b in fixed)]
+        pairs = list(combinations(own, 2))
+        pairs += [(a, [*jnp.asarray(b, a[0].dtype)]) for a in own for b in fixed]
         squares = [
             jnp.sum((a[i] * b[j] - a[j] * b[i]) ** 2)
             for a, b in pairs
@@ -107,5 +108,5 @@ def _touching(air: np.ndarray) -> np.ndarray:
 
 
 def _ends(array: _Array, axis: int) -> tuple[_Array, _Array]:
-    whole = (slice(None),) * axis
+    whole: tuple[slice, ...] = (slice(None),) * axis
     return array[*whole, :-1], array[*whole, 1:]

@@ -1,7 +1,7 @@
 """A model drawn between wells."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,7 +80,7 @@ def smooth(
         parameter: What a single field is, if not a speed, such as "density".
         surface: The ground. Cells above it are neither read nor changed, and may be NaN.
     """
-    given = velocity if isinstance(velocity, Mapping) else {parameter: velocity}
+    given = cast(Mapping, velocity if isinstance(velocity, Mapping) else {parameter: velocity})
     parts = {name: field_of(grid, given, name) for name in given}
     lengths = as_array(length, "length", float)
     if lengths.shape not in ((), (grid.ndim,)) or not np.all((lengths >= 0) & (lengths < np.inf)):

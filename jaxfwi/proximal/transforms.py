@@ -49,7 +49,7 @@ def in_ground(function: Partial, air: np.ndarray) -> tuple[Partial, float]:
 
 def _haar(x: jax.Array) -> jax.Array:
     """The details of the undecimated transform, each level half as costly as the one before."""
-    details = []
+    details: list[jax.Array] = []
     for level in range(_LEVELS):
         bands = [x]
         for axis, count in enumerate(x.shape):

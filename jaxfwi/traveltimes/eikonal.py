@@ -30,13 +30,13 @@ class Groups(NamedTuple):
 
     Attributes:
         source: Positions of the sources, (..., axis).
-        index: Their indices in the mesh, (..., axis).
+        place: Their indices in the mesh, (..., axis).
         around: The nodes around them.
         receivers: The nodes around their receivers, with the distance in the weights.
     """
 
     source: np.ndarray
-    index: np.ndarray
+    place: np.ndarray
     around: Stencil
     receivers: Stencil
 
@@ -127,11 +127,13 @@ def times(engine: str, velocity: jax.Array, rays: Rays) -> jax.Array:
     def of_group(group: Groups) -> jax.Array:
         own = jnp.sum(slowness.ravel()[group.around.nodes] * group.around.weights, axis=-1)
         cells = jnp.indices((*slowness.shape, 1), dtype, sparse=True)
-        near = True
-        for cell, index in zip(cells, each_axis(group.index.T, slowness.ndim), strict=False):
+        near = jnp.array(True)
+        for cell, index in zip(
+            cells, each_axis(jnp.transpose(group.place), slowness.ndim), strict=False
+        ):
             near &= jnp.abs(cell - index) < 1
         seeds = jnp.where(near, (slowness[..., None] + own[(None,) * slowness.ndim]) / 2, jnp.nan)
-        geometry = Geometry(position, group.source.T, group.index.T)
+        geometry = Geometry(position, jnp.transpose(group.source), jnp.transpose(group.place))
         tau, _ = march(engine, slowness[..., None], seeds, geometry)
         lanes = np.arange(len(own))[:, None, None]
         nodes, weights = group.receivers

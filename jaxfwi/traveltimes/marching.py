@@ -38,12 +38,12 @@ class Geometry(NamedTuple):
     Attributes:
         position: Of the nodes, (axis, ...).
         source: Of the sources, (axis, source).
-        index: The sources' fractional indices in the mesh, likewise.
+        place: The sources' fractional indices in the mesh, likewise.
     """
 
     position: jax.Array
     source: jax.Array
-    index: jax.Array
+    place: jax.Array
 
 
 def march(slowness: jax.Array, seeds: jax.Array, geometry: Geometry) -> tuple[jax.Array, jax.Array]:
@@ -55,7 +55,7 @@ def march(slowness: jax.Array, seeds: jax.Array, geometry: Geometry) -> tuple[ja
     """
     position = tuple(geometry.position[..., None])
     unreached, ndim = _UNREACHED * slowness.max(), len(position)
-    source, index = (each_axis(x, ndim - 1) for x in (geometry.source, geometry.index))
+    source, index = (each_axis(x, ndim - 1) for x in (geometry.source, geometry.place))
     tolerance = 1e-5 if slowness.dtype == np.float32 else 1e-9
 
     def sweep(axis: int, sense: jax.Array, state: Nodal) -> tuple[Nodal, jax.Array]:
@@ -133,8 +133,8 @@ def _best(
         corners = [corner(sides * np.array(bits)) for bits in product((0, 1), repeat=count)]
         shares = [(side * step).clip(0, 1) for side, step in zip(sides, straight, strict=True)]
         for k in [*range(count)] * count:  # Two shares depend on each other, so they go twice.
-            ends = (_within(corners, [*shares[:k], end, *shares[k + 1 :]]) for end in (0, 1))
-            shares[k] = _refined(here, *ends, shares[k], source)
+            a, b = (_within(corners, [*shares[:k], end, *shares[k + 1 :]]) for end in (0, 1))
+            shares[k] = _refined(here, a, b, shares[k], source)
         q = _within(corners, shares)
         time = length(q.position, source) * q.tau
         time += length(q.position, here.position) * (q.slowness + here.slowness) / 2
@@ -142,7 +142,7 @@ def _best(
         return jax.tree.map(partial(jnp.where, time < best[0]), found, best), None
 
     none = jnp.full_like(here.tau, jnp.inf), [jnp.zeros_like(here.tau)] * count
-    time, steps = jax.lax.scan(through, none, np.array(list(product((-1, 1), repeat=count))))[0]
+    time, steps = jax.lax.scan(through, none, jnp.array(list(product((-1, 1), repeat=count))))[0]
     return time / length(here.position, source), steps
 
 

@@ -29,7 +29,7 @@ class Mesh:
     def __init__(self, grid: Grid, surface: ArrayLike | Points | None) -> None:
         self.grid, self.unit = grid, min(grid.spacing)
         self.surface = None if surface is None else on_columns(grid, surface)
-        self.ground = np.full(grid.shape[1:], grid.z[0]) if surface is None else self.surface
+        self.ground = np.full(grid.shape[1:], grid.z[0]) if self.surface is None else self.surface
         self.scale = np.array(grid.spacing) / self.unit
 
     @property

@@ -15,7 +15,7 @@ GROUP = 8
 def march(slowness: jax.Array, seeds: jax.Array, geometry: Geometry) -> tuple[jax.Array, jax.Array]:
     """See `marching.march`."""
     shapes = seeds.shape, (len(geometry.position), *seeds.shape)
-    return _call(shapes, geometry, slowness, geometry.index, seeds)
+    return _call(shapes, geometry, slowness, geometry.place, seeds)
 
 
 def pull(steps: jax.Array, given: jax.Array, geometry: Geometry) -> tuple[jax.Array, jax.Array]:

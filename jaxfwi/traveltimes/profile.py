@@ -64,7 +64,8 @@ def fitted(picks: Picks, bounds: tuple[float, float], delayed: bool = False) -> 
     least = [*[0] * _KNOTS, longest / scale / bounds[1], -np.inf]
     for _ in range(_REWEIGHTINGS):
         rows = np.column_stack([design, time / scale]) * np.sqrt(weights / weights.sum())[:, None]
-        system = np.linalg.qr(np.vstack([rows, np.pad(bends, [(0, 0), (0, 1)])]), mode="r")
+        stacked = np.vstack([rows, np.pad(bends, [(0, 0), (0, 1)])])
+        system = np.asarray(np.linalg.qr(stacked, mode="r"))
         found = lsq_linear(system[:, :-1], system[:, -1], (least, np.inf), method="bvls").x
         left = np.abs(design @ found - time / scale)
         weights = 1 / (1 + (left / (3 * np.median(left) + 1e-6)) ** 2)

@@ -146,7 +146,7 @@ class PickTerm:
 
 
 def _cost(
-    engine: str, velocity: jax.Array, rays: Rays, picked: jax.Array, weights: jax.Array
+    engine: str, velocity: jax.Array, rays: Rays, picked: Field, weights: Field
 ) -> tuple[jax.Array, jax.Array]:
     found = times(engine, velocity, rays)[: len(picked)]
     squares = ((found - picked.astype(found.dtype)) * weights.astype(found.dtype)) ** 2

@@ -83,7 +83,8 @@ def tomography(
     reach = float(picks.distances[picks.picked].max())
     if start is None:
         start = _layered(ground, bounds)
-    start, lower, upper = confine(solver, as_model(solver, start, "start"), bounds, fixed)
+    confined, lower, upper = confine(solver, as_model(solver, start, "start"), bounds, fixed)
+    start = np.asarray(confined)
     filled = np.asarray(grounded(solver, start))
     own, weight = {}, schedules.by_residual(picks.picked.sum())
     if smoothness:
@@ -153,7 +154,12 @@ def _steps(ground: Ground, start: np.ndarray, reach: float) -> Callable:
     top = grid.z[0] if ground.surface is None else ground.surface
     depth = np.maximum(grid.z.reshape(-1, *[1] * (grid.ndim - 1)) - top, 0) / reach
     vertical, horizontal = (share * reach for share in _SMOOTHING)
-    lengths = {f"length_{axis}": horizontal for axis in grid.axes[1:]}
-    smooth = preconditioners.exponential(grid, length_z=vertical, surface=ground.surface, **lengths)
+    smooth = preconditioners.exponential(
+        grid,
+        length_x=horizontal,
+        length_y=horizontal * (grid.ndim == 3),
+        length_z=vertical,
+        surface=ground.surface,
+    )
     factors = np.float32(start / start.max() * (depth + _DEPTH[0]) ** _DEPTH[1])
     return lambda step: factors * smooth(step)

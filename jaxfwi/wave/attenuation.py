@@ -75,7 +75,7 @@ class Relaxation:
     def speedup(self, reference: float, quality: float = LOWEST_Q) -> float:
         """The most by which an unrelaxed speed exceeds v, for any Q down to `quality`."""
         with jax.ensure_compile_time_eval():
-            return max(1.0, float(self.stiffening(np.float32(quality), reference)) ** 0.5)
+            return max(1.0, float(self.stiffening(np.array(quality, np.float32), reference)) ** 0.5)
 
     def recursion(self, step: float) -> tuple[np.ndarray, np.ndarray]:
         """The decay and the gain of each Fₗ at a time step in s, by the trapezoidal rule.

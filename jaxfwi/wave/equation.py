@@ -63,7 +63,7 @@ class ScalarEquation(Wave, Protocol):
     """
 
     lossy_faces: bool = False
-    _built_in = True
+    _built_in: bool = True
 
     def coefficients(self, fields: Fields) -> tuple[Field, Field]:
         """v and r. The density is one number where it is constant."""

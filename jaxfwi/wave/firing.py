@@ -42,7 +42,7 @@ def emitted(wavelet: jax.Array, firing: Firing | None) -> jax.Array:
     if firing is None:
         return signals.T
     if firing.delays is not None:
-        cycles = jnp.outer(firing.delays, np.fft.rfftfreq(2 * samples))
+        cycles = jnp.outer(firing.delays, jnp.asarray(np.fft.rfftfreq(2 * samples)))
         spectra = jnp.fft.rfft(signals, 2 * samples) * jnp.exp(-2j * np.pi * cycles)
         signals = jnp.fft.irfft(spectra)[:, :samples]
     return (signals * jnp.asarray(firing.gains)[:, None]).T.astype(wavelet.dtype)

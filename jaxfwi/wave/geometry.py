@@ -76,7 +76,9 @@ class Geometry:
         sources = np.stack([self._cells(points) for points in self._sources])
         spreads = {spread: self._cells(spread) for spread in set(survey.receivers)}
         self._taps = {
-            True: taps_needed(np.vstack(sources), np.vstack([*map(self._slopes, self._sources)])),
+            True: taps_needed(
+                np.vstack([*sources]), np.vstack([*map(self._slopes, self._sources)])
+            ),
             False: np.max([taps_needed(spreads[s], self._slopes(s)) for s in spreads], axis=0),
         }
         self._geophones = any(self._slopes(spread).any() for spread in spreads)

@@ -34,7 +34,7 @@ class Coefficients(NamedTuple):
     weights: tuple[jax.Array, ...] = ()
 
 
-class Propagator:
+class ScalarPropagator:
     """The pure functions of one shot, for one engine, precision and choice of physics.
 
     `relax` turns a Q into what `Relaxation.stepped` gives, if the models are to have one.

@@ -12,7 +12,7 @@ from . import native, scan
 from .attenuation import relaxation
 from .equation import ScalarEquation
 from .geometry import Geometry
-from .propagator import Propagator
+from .propagator import ScalarPropagator
 from .solver import Solver
 
 
@@ -25,7 +25,7 @@ class ScalarSolver(Solver):
     def _new_geometry(self, step: float) -> Geometry:
         return Geometry(self, step)
 
-    def _new_propagator(self, dtype: np.dtype, keys: frozenset[str]) -> Propagator:
+    def _new_propagator(self, dtype: np.dtype, keys: frozenset[str]) -> ScalarPropagator:
         # Faces may have coefficients of their own even for a model without density.
         varies = bool("density" in keys or self._geometry.cut_rows or not self._equation.uniform)
         sampling = self._sampling_for(keys)
@@ -39,6 +39,6 @@ class ScalarSolver(Solver):
             decays = tuple(body.recursion(sampling.step)[0].tolist())
             layout = replace(layout, decays=decays, lossy_faces=faces)
             relax = partial(body.stepped, reference=self.reference_frequency, step=sampling.step)
-        return Propagator(
+        return ScalarPropagator(
             self._equation, engine, self._geometry, layout, sampling, self._block(sampling), relax
         )

@@ -2,18 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Protocol, Self
 
 import jax
 import jax.numpy as jnp
 
 from ..arrays import as_field
 from ..model import Field, Model, plain
+from .equation import Fields
 from .geometry import Placement
+from .memory import Plan
+from .propagation import Propagator
 from .validation import OVERSHOOT
 
-if TYPE_CHECKING:
-    from .solver import Solver
+
+class Host(Protocol):
+    """What a shot needs of its solver."""
+
+    max_velocity: float
+    _plan: Callable[[Propagator], Plan]
+
+    @property
+    def _on_scan(self) -> Self: ...
+
+    def _prepare(self, model: Model) -> tuple[Propagator, Fields]: ...
+
+    def _speeds(self, fields: Fields) -> tuple[Field, Field]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +38,7 @@ class Simulation:
         wavelet: The shot's own wavelet, (time,).
     """
 
-    _solver: "Solver"
+    _solver: Host
     _placement: Placement
     wavelet: jax.Array
 
@@ -37,7 +51,7 @@ class Simulation:
         traces = propagator.traces(
             nesting, coefficients, jnp.asarray(wavelet, dtype), self._placement
         )
-        slowest, fastest = self._solver._equation.speeds(jax.lax.stop_gradient(fields))
+        slowest, fastest = self._solver._speeds(jax.lax.stop_gradient(fields))
         stable = (fastest.max() <= self._solver.max_velocity * OVERSHOOT) & (slowest.min() > 0)
         return traces * jnp.where(stable, 1, jnp.nan).astype(traces.dtype)
 

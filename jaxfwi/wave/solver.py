@@ -15,7 +15,7 @@ from jax.typing import ArrayLike, DTypeLike
 
 from .. import shots as parallel
 from ..arrays import as_field
-from ..model import QUALITIES, Model, plain
+from ..model import QUALITIES, Field, Model, plain
 from ..summary import Summary
 from ..survey import Shot
 from ..wavelets import highest_frequency
@@ -28,7 +28,7 @@ from .layout import Layout, lay_out
 from .linear import fully_differentiable
 from .memory import Plan
 from .native import library
-from .propagator import Propagator
+from .propagation import Propagator
 from .sampling import Sampling
 from .setup import Setup
 from .shot import Simulation
@@ -90,7 +90,7 @@ class Solver(Setup):
         self._budget = memory.default_budget() if self.memory is None else self.memory
         self._propagator = cache(self._new_propagator)
         self._program = lru_cache(maxsize=16)(self._new_program)
-        self._plan = cache(self._new_plan)
+        self._plan: Callable[[Propagator], Plan] = cache(self._new_plan)  # type: ignore[assignment]
         self._plan(self._suited(np.float32))
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -234,8 +234,9 @@ class Solver(Setup):
         """One for models that hold the optional parameters `keys`."""
         sampling = self._sampling_for(keys)
         equation, engine = self._stepper(keys)
+        geometry = cast(StaggeredGeometry, self._geometry)
         return StaggeredPropagator(
-            *(equation, engine, self._geometry, sampling, self._block(sampling)),
+            *(equation, engine, geometry, sampling, self._block(sampling)),
             max_velocity=self.max_velocity,
             dtype=dtype,
             keys=keys,
@@ -305,6 +306,9 @@ class Solver(Setup):
         parts = self._complete(jax.tree.map(jnp.asarray, plain(model)))
         dtype = jnp.result_type(parts[self.parameters[0].name], np.float32)
         return self._suited(dtype, parts), {key: jnp.asarray(parts[key], dtype) for key in parts}
+
+    def _speeds(self, fields: Fields) -> tuple[Field, Field]:
+        return self._equation.speeds(fields)
 
     def _work(
         self, function: Callable[..., Any], shared: Any, data: Any, shots: Any

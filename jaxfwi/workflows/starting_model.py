@@ -157,12 +157,12 @@ def _from_surface_waves(site: Site, picks: Picks | None, rays: Tomogram | None) 
         rival = match(term, even)
         site.steps["surface waves"] += f", and the tomography to {rival:.2f}"
         if rival > score:
-            model = _shaped(rock.completed(site, even, rays.depth))
-            return Start(model, "arrivals", rays.depth, picks, rays.coverage, site.steps)
+            whole = _shaped(rock.completed(site, even, rays.depth))
+            return Start(whole, "arrivals", rays.depth, picks, rays.coverage, site.steps)
     elif picks is None:
         _check_match(score)
-    model = _shaped(rock.completed(site, rock.deepened(site, speed, site.name, depth), depth))
-    return Start(model, "surface waves", depth, picks, None, site.steps)
+    whole = _shaped(rock.completed(site, rock.deepened(site, speed, site.name, depth), depth))
+    return Start(whole, "surface waves", depth, picks, None, site.steps)
 
 
 def _without_arrivals(site: Site, refusal: ValueError) -> Start:
@@ -200,7 +200,7 @@ def _limits(solver: Solver, bounds: Speeds | None) -> dict[str, tuple[float, flo
     if isinstance(bounds, Mapping):
         others = {parameter.name for parameter in solver.parameters if not parameter.speed}
         given = {name: pair for name, pair in bounds.items() if name not in others}
-        if VP.name in given and np.shape(pair := given.get(VS.name)) == (2,) and pair:
+        if VP.name in given and (pair := given.get(VS.name)) is not None and np.shape(pair) == (2,):
             given[VS.name] = pair[0] or widest[0], pair[1]  # Zero is for the water alone.
         bounds = speed_limits(type(solver), widest) | given
     limits = speed_limits(type(solver), widest if bounds is None else bounds)

@@ -112,7 +112,7 @@ def _drawn(rock: Rock) -> np.ndarray:
     """Slowness is averaged within each cell, so that dipping beds are no staircases."""
     z, x = np.meshgrid(*(np.linspace(0, 1, count) for count in GRID.shape), indexing="ij")
     within = np.array([-1, 0, 1]) / (3 * GRID.shape[0])
-    return (3 / sum(1 / rock(z + dz, x) for dz in within)).astype(np.float32)
+    return np.asarray(3 / sum(1 / rock(z + dz, x) for dz in within), np.float32)
 
 
 def _window(model: np.ndarray) -> np.ndarray:

@@ -131,9 +131,9 @@ def write(file: BinaryIO, checkpoint: Checkpoint) -> None:
 def _outline(tree: Tree) -> Tree:
     """The tree with its leaves numbered, as JSON holds it; or else a list of the numbers."""
     structure = jax.tree.structure(tree)
-    numbers = list(range(structure.num_leaves))
+    numbers = list(range(len(jax.tree.leaves(tree))))
     try:
-        outline = json.loads(json.dumps(structure.unflatten(numbers)))
+        outline = json.loads(json.dumps(jax.tree.unflatten(structure, numbers)))
     except (TypeError, ValueError):
         return numbers
     return outline if jax.tree.leaves(outline) == numbers else numbers

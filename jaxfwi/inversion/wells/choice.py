@@ -69,7 +69,7 @@ def by_shots(
     chosen = [shots[i] for i in spread_over(len(shots), _TRIAL_SHOTS)]
     iterations *= len(chosen) > 1
     fitted, held = (chosen[::2], chosen[1::2]) if iterations else (chosen, chosen)
-    method, misfits, cost = descent(fitted), [], 0
+    method, misfits, cost = descent(fitted), [], 0.0
     for given in models:
         model = given
         if iterations:

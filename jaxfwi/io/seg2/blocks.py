@@ -84,7 +84,9 @@ def read_blocks(path: Path) -> tuple[str, Strings, list[Trace], list[str]]:
 def decoded(raw: bytes, trace: Trace, order: str) -> np.ndarray:
     """The samples in these bytes."""
     if trace.code != 3:
-        return np.frombuffer(raw, np.dtype(FORMATS[trace.code]).newbyteorder(order))
+        return np.frombuffer(
+            raw, np.dtype(FORMATS[trace.code]).newbyteorder("<" if order == "<" else ">")
+        )
     # A word of four exponents of 2, lowest bits first, then four integers in one's complement.
     words = np.frombuffer(raw, order + "i2").reshape(-1, 5).astype(np.int64)
     exponents, integers = words[:, :1] >> np.arange(0, 16, 4) & 15, words[:, 1:]

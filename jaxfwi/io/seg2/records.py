@@ -43,7 +43,7 @@ class Record(TraceFile):
         columns = {name: np.zeros(len(self)) for name in (*NAMES, "own")}
         columns |= {name: np.array([row[name] for row in rows], float) for name in rows[0]}
         if len(np.unique(columns["tracf"])) < len(self):
-            columns["tracf"] = np.arange(len(self)) + 1.0
+            columns["tracf"] = np.arange(1, len(self) + 1, dtype=np.float64)
         return columns | {"ns": np.array([trace.samples for trace in self.traces])}
 
     def read(self, traces: np.ndarray) -> np.ndarray:

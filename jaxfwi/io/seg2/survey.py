@@ -34,7 +34,7 @@ def settle_times(
     t0: float | None,
 ) -> list[str]:
     """Give all traces one interval, and one delay of the standard's sign, in place. Gives notes."""
-    live, notes = np.flatnonzero(alive(headers)), []
+    live, notes = np.flatnonzero(alive(headers)), list[str]()
     first = _words(files, headers, overrides, live[0])
     for name, given, option in (("dt", dt, "dt="), ("delrt", t0, "t0=")):
         values, keyword = headers[name][live], KEYWORDS[name]

@@ -4,12 +4,13 @@ A kind is the name of a library function, and its keys are that function's keywo
 """
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
 import jaxfwi as fwi
 
+from .known import Structure
 from .tables import (
     Count,
     Length,
@@ -19,9 +20,6 @@ from .tables import (
     by_kind,
 )
 from .user_code import Function
-
-if TYPE_CHECKING:
-    from ..structure import Structure
 
 
 class _Schedule(Table):
@@ -72,31 +70,31 @@ class _Penalty(Table):
         None
     )
 
-    def build(self, structure: "Structure") -> "fwi.Penalty":
+    def build(self, structure: Structure) -> "fwi.Penalty":
         function = self.term(structure, **self.given(*_Penalty.model_fields))
         schedule = self.schedule and self.schedule.load()
         return fwi.Penalty(function, weight=self.weight, ratio=self.ratio, schedule=schedule)
 
-    def term(self, structure: "Structure", **options: Any) -> Any:
+    def term(self, structure: Structure, **options: Any) -> Any:
         raise NotImplementedError
 
 
 class _Roughness(_Penalty):
     field: Literal["velocity", "vp", "vs", "density", "qp", "qs", "epsilon", "delta"] = "velocity"
 
-    def term(self, structure: "Structure", **options: Any) -> Any:
-        inputs = structure.inputs
-        if options.pop("field") == "density" and "density" not in inputs.job.inverted:
+    def term(self, structure: Structure, **options: Any) -> Any:
+        inputs, inverted = structure.inputs, structure.fields
+        if options.pop("field") == "density" and not inverted.get("density"):
             raise ValueError("It acts on density, which needs invert_density = true in [model].")
-        if self.field not in ("velocity", *(each.name for each in inputs.job.parameters)):
+        if self.field not in ("velocity", *inverted):
             raise ValueError(f"It acts on {self.field}, which this equation does not have.")
-        if self.field not in ("velocity", *inputs.job.inverted):
+        if self.field != "velocity" and not inverted[self.field]:
             raise ValueError(f"It acts on {self.field}, which needs bounds in [model] to change.")
         if self.kind == "along_dips":
             options = {"dips": structure.dips, "faults": inputs.faults}
             options["strength"] = 1.0 * ~inputs.water
         penalty = getattr(fwi.penalties, self.kind)(inputs.grid, **options)
-        first = self.field in ("velocity", inputs.parameter.name)
+        first = self.field in ("velocity", next(iter(inverted)))
         return penalty if first else fwi.penalties.on(self.field, penalty)
 
 
@@ -117,7 +115,7 @@ class _DipPenalty(_Roughness):
 class _Prior(_Penalty):
     kind: Literal["prior"]
 
-    def term(self, structure: "Structure", **options: Any) -> Any:
+    def term(self, structure: Structure, **options: Any) -> Any:
         return fwi.penalties.prior(structure.inputs.prior, structure.inputs.sigma)
 
 
@@ -125,14 +123,14 @@ class _RelativeEntropy(_Penalty):
     kind: Literal["relative_entropy"]
     squared: bool | None = None
 
-    def term(self, structure: "Structure", **options: Any) -> Any:
+    def term(self, structure: Structure, **options: Any) -> Any:
         return fwi.penalties.relative_entropy(structure.inputs.prior, **options)
 
 
 class _OwnPenalty(Function, _Penalty):
     kind: Literal["python"]
 
-    def term(self, structure: "Structure", **options: Any) -> Any:
+    def term(self, structure: Structure, **options: Any) -> Any:
         return self.load(structure.inputs.grid)
 
 

@@ -3,14 +3,12 @@
 A kind is the name of a library function, and its keys are that function's keywords.
 """
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import jaxfwi as fwi
 
+from .known import Structure
 from .tables import ONE_OR_MORE, Length, Positive, Table, by_kind, by_shape
-
-if TYPE_CHECKING:
-    from ..structure import Structure
 
 
 class _Depth(Table):
@@ -18,7 +16,7 @@ class _Depth(Table):
     power: Length | None = None
     floor: Positive | None = None
 
-    def build(self, structure: "Structure") -> Any:
+    def build(self, structure: Structure) -> Any:
         return fwi.preconditioners.depth(structure.inputs.grid, **self.given("kind"))
 
 
@@ -26,7 +24,7 @@ class _Illumination(Table):
     kind: Literal["illumination"]
     floor: Positive | None = None
 
-    def build(self, structure: "Structure") -> Any:
+    def build(self, structure: Structure) -> Any:
         return fwi.preconditioners.illumination(structure.illumination, **self.given("kind"))
 
 
@@ -46,7 +44,7 @@ class _Exponential(Table):
     length_y: _Lengths = None
     once: bool | None = None
 
-    def build(self, structure: "Structure") -> Any:
+    def build(self, structure: Structure) -> Any:
         grid, options = structure.inputs.grid, self.given("kind")
         if not self.given("kind", "once"):
             raise ValueError("It has no length; expected length_z, length_x or length_y, in m.")
@@ -61,7 +59,7 @@ class _DipSmoother(Table):
     kind: Literal["along_dips"]
     length: Positive
 
-    def build(self, structure: "Structure") -> Any:
+    def build(self, structure: Structure) -> Any:
         inputs = structure.inputs
         return fwi.preconditioners.along_dips(
             inputs.grid, structure.dips, length=self.length * ~inputs.water, faults=inputs.faults

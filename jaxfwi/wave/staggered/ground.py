@@ -84,8 +84,8 @@ def cut(layout: Layout, depths: np.ndarray, courants: np.ndarray) -> Ground:
     needed = _needed(weights, loaded, np.array(wide), courants, layout.order)
     mass = [_borrowed(weights[(k,)], needed[k], depths) for k in axes]
     factors = (weights[()], loaded, [weights[pair] for pair in pairs(ndim)], share, mass, wide)
-    kept = (..., slice(rows), *[slice(None)] * (ndim - 1))
-    return Ground(*(np.array(each, layout.dtype)[kept] for each in factors))
+    arrays = (np.array(each, layout.dtype) for each in factors)
+    return Ground(*(np.split(array, [rows], axis=-ndim)[0] for array in arrays))
 
 
 def _box(depth: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ...model import Field
 from ..layout import Layout
 from ..stencils import stencil
 from .ground import Ground
@@ -123,10 +124,8 @@ class Mesh:
         decay, gain = self._layout.axes[axis].outer
         return gain * np.log(decay) / (1 - decay)
 
-    def _factor(self, name: str) -> jax.Array | None:
-        """One of the ground's factors on the whole mesh, if there is a ground."""
-        if self._ground is None:
-            return None
+    def _factor(self, name: str) -> jax.Array:
+        """One of the ground's factors on the whole mesh, which must have a ground."""
         factor, ndim = getattr(self._ground, name), len(self.shape)
         widths = [(0, 0)] * factor.ndim
         widths[-ndim] = (0, self.shape[0] - factor.shape[-ndim])
@@ -147,7 +146,7 @@ class Mesh:
         return inside
 
 
-def guides(properties: Sequence[jax.Array]) -> jax.Array:
+def guides(properties: Sequence[Field]) -> jax.Array:
     """Whether any of these fields changes enough down a side of the mesh to guide waves."""
     stacked = jnp.stack(properties)
     contrast = stacked.max(axis=1) > _GUIDING * stacked.min(axis=1)

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from types import ModuleType
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -85,10 +86,13 @@ class StaggeredPropagator:
         advance = partial(self.engine.advance, scene)
         _, sensed = loop.run(advance, self.engine.at_rest(scene), drive, nesting)
         sensed = sensed.reshape(-1, sensed.shape[-1])
-        traces = sum(
-            self.equation.record(self.geometry.names[index], sensed, self.sampling.step)
-            * (scene.receivers.component[None, :, 0] == index)
-            for index in self.geometry.sensed
+        traces = reduce(
+            jnp.add,
+            (
+                self.equation.record(self.geometry.names[index], sensed, self.sampling.step)
+                * (scene.receivers.component[None, :, 0] == index)
+                for index in self.geometry.sensed
+            ),
         )
         return self.sampling.resamplers(len(sensed))[1](traces).T * placement.recorded[:, None]
 
@@ -114,7 +118,7 @@ class StaggeredPropagator:
         support, (slow, fast) = self.equation._support(mesh, still), self.equation.speeds(still)
         guided = guides([slow, fast, slow / fast, still.get("density", fast)])
         sources, receivers = (
-            probes.place(stations, self._starts, support, layout.dtype)
+            probes.place(cast(probes.Stations, stations), self._starts, support, layout.dtype)
             for stations in (placement.source, placement.receivers)
         )
         medium = self.equation.coefficients(mesh, model)
@@ -136,9 +140,13 @@ class StaggeredPropagator:
         local = {name: probes.mean(field, sources) for name, field in extended.items()}
 
         def emit(wavelet: jax.Array, local: Model, component: jax.Array) -> jax.Array:
-            return sum(
-                self.equation.emit(self.geometry.names[i], wavelet, step, local) * (component == i)
-                for i in self.geometry.driven
+            return reduce(
+                jnp.add,
+                (
+                    self.equation.emit(self.geometry.names[i], wavelet, step, local)
+                    * (component == i)
+                    for i in self.geometry.driven
+                ),
             )
 
         amplitudes = jax.vmap(emit, (1, 0, 0), 1)(stepped, local, sources.component[:, 0])

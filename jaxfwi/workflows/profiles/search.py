@@ -96,7 +96,9 @@ def fit_section(
     value, value_and_gradient = jax.jit(misfit), jax.jit(jax.value_and_grad(misfit))
 
     ends = np.quantile(traces.midpoints[live], [0.02, 0.98])
-    places = np.linspace(*ends, int(np.clip(3.5 * np.ptp(ends) / reach + 1, 1, _MOST_PLACES)))
+    places = np.linspace(
+        ends[0], ends[1], int(np.clip(3.5 * np.ptp(ends) / reach + 1, 1, _MOST_PLACES))
+    )
     width = max(reach / 6, np.ptp(ends) / len(places) / 2)
 
     def around(x: float, width: float) -> list[np.ndarray]:

@@ -90,7 +90,10 @@ def tomogram(site: Site, picks: Picks) -> Tomogram:
         wells=wells.wells,
         log=wells.log,
     )
-    speed, rms = np.asarray(filled(grid, result.model, moved.surface)), result.choices["rms"]
+    speed, rms = (
+        np.asarray(filled(grid, np.asarray(result.model), moved.surface)),
+        result.choices["rms"],
+    )
     if rms > _UNFITTED * np.nanstd(picks.times):  # A few wild picks would be no reason to refuse.
         times = first_arrivals(grid, speed, picks.sources, picks.receivers, surface=moved.surface)
         _check_fit(picks, np.asarray(times), site.limits[site.name])

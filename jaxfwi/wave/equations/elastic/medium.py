@@ -61,7 +61,7 @@ def medium(mesh: Mesh, model: Model, losses: Losses | None) -> Medium:
         fields, strengths = _unrelaxed(fields, losses)
     scaled = {**fields, "vp": fields["vp"] * mesh.step, "vs": fields["vs"] * mesh.step}
     parts = [rock.Stiffness(*(density * c for c in rock.stiffness(scaled)))]
-    c11, c13, c33, c55 = parts[0]
+    c11, c13, c33, c55 = map(jnp.asarray, parts[0])
     rigidity = [_harmonic(c55, pair) for pair in pairs(ndim)]
     shears = [rigidity]
     for p, s in [(strengths[0] ** n, strengths[1] ** n) for n in (1, 2)] if strengths else []:
@@ -94,15 +94,16 @@ def support(mesh: Mesh, model: Model, axes: list[int | None]) -> Support:
     fluid, phases, gains = model["vs"] == 0, [], []
     for axis in axes:
         if axis is None:
-            phase, share = jnp.where(fluid, PREFERRED, OTHER), mesh._factor("normal")
+            phase = jnp.where(fluid, PREFERRED, OTHER)
+            share = 1.0 if mesh._ground is None else mesh._factor("normal")
         else:
             phase = jnp.where(fluid, OTHER, PREFERRED)
             phase |= shifted(phase, axis, 1, "edge")
-            share = None if mesh._ground is None else mesh._factor("share")[axis]
-        share = mesh._inside * (mesh.zeros() + 1 if share is None else share)
-        phases.append(jnp.where(share >= _LEAST_SHARE, phase, 0))
+            share = 1.0 if mesh._ground is None else mesh._factor("share")[axis]
+        solid = mesh._inside * (mesh.zeros() + share)
+        phases.append(jnp.where(solid >= _LEAST_SHARE, phase, 0))
         # A stress is stored times its share.
-        gains.append(1 / share.clip(_LEAST_SHARE) if axis is None else mesh.zeros() + 1)
+        gains.append(1 / solid.clip(_LEAST_SHARE) if axis is None else mesh.zeros() + 1)
     reach = np.array([1.001 if axis is None else 0.999 for axis in axes])
     return Support(jnp.stack(phases), jnp.stack(gains), reach)
 

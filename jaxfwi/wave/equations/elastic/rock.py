@@ -92,7 +92,7 @@ def _thomsen(fields: Fields, ratio: Field, margin: float = 1.0) -> tuple[Field, 
         lowest = ((1 - 2 * ratio) ** 2 + (ratio.ndim == 3) * ratio - 1) / 2
         return xp.where(epsilon < lowest, margin * lowest, epsilon), delta
     least, most = _delta_limits(epsilon, ratio, ratio.ndim)
-    below, above = margin * least, most - (1 - margin) * abs(most)
+    below, above = margin * least, most - (1 - margin) * xp.abs(most)
     return epsilon, xp.where(delta < least, below, xp.where(delta > most, above, delta))
 
 
