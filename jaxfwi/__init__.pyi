@@ -14,6 +14,7 @@ from . import preconditioners as preconditioners
 from . import priors as priors
 from . import proximal as proximal
 from . import traveltimes as traveltimes
+from . import typing as typing
 from .comparison import Candidate as Candidate
 from .comparison import fair_test as fair_test
 from .grid import Grid as Grid
@@ -33,9 +34,12 @@ from .inversion import mini_batches as mini_batches
 from .inversion import schedules as schedules
 from .inversion import term_gradients as term_gradients
 from .inversion.posterior import Uncertainty as Uncertainty
+from .jobs.job import Job as Job
 from .model import Model as Model
 from .model import Parameter as Parameter
 from .parameterizations import Parameterization as Parameterization
+from .report import write_report as write_report
+from .report.ties import well_ties as well_ties
 from .resample import regrid as regrid
 from .rocks import gardner as gardner
 from .shots import alone as alone

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import jax
 import numpy as np
 
 from .arrays import as_field
 
-Field: TypeAlias = np.ndarray | jax.Array
+Field: TypeAlias = Annotated[np.ndarray | jax.Array, "z *y x"]
 """One value for each node of a grid, (z, x) or (z, y, x)."""
 
 Model: TypeAlias = Field | Mapping[str, Field]

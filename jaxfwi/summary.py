@@ -22,7 +22,11 @@ class Summary(NamedTuple):
 
     def text(self) -> str:
         """For `print`."""
-        facts = [("", *pair) for pair in self.facts.items()]
+        facts = [
+            ("", "" if number else label, line)
+            for label, text in self.facts.items()
+            for number, line in enumerate(text.split("\n"))
+        ]
         return "\n".join(filter(None, [self.title, columns(facts), columns(self.rows)]))
 
     def html(self) -> str:
@@ -35,6 +39,12 @@ class Summary(NamedTuple):
             if each
         ]
         return f"<p><b>{escape(self.title)}</b></p>{''.join(tables)}"
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_html_(self) -> str:
+        return self.html()
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:
@@ -49,4 +59,4 @@ def counted(count: float, noun: str) -> str:
 
 
 def _cells(tag: str, texts: Sequence[str]) -> str:
-    return "".join(f"<{tag}{_LEFT}>{escape(text)}</{tag}>" for text in texts)
+    return "".join(f"<{tag}{_LEFT}>{escape(text)}</{tag}>" for text in texts).replace("\n", "<br>")

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+import jax
 import numpy as np
 from jax.typing import ArrayLike
 
@@ -12,6 +13,9 @@ from .summary import counted
 
 COMPONENTS = ("p", "x", "y", "z", "f")
 """Pressure, the three axes, and fibre. `Shot.components` holds indices into this."""
+
+ShotNumbers: TypeAlias = Sequence[int] | np.ndarray | jax.Array | slice | None
+"""Some of a survey's shots, counted from 0. None is all."""
 
 
 @dataclass(frozen=True, eq=False, init=False)

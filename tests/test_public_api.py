@@ -85,9 +85,8 @@ def python_names(name, value):
         yield name + (arguments(value) if made else "")
         for member in members(value):
             found = getattr(value, member, None)
-            method = inspect.isroutine(found) and member not in getattr(
-                value, "__annotations__", ()
-            )
+            method = inspect.isroutine(found) and callable(found)
+            method &= member not in getattr(value, "__annotations__", ())
             yield f"{name}.{member}{arguments(found) if method else ''}"
     else:
         yield name + (arguments(value) if ours(value) and callable(value) else "")

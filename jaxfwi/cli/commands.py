@@ -1,16 +1,14 @@
 """The commands. Each imports what it needs, so that `jaxfwi --help` does not wait for JAX."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 import jaxfwi as fwi
-
-if TYPE_CHECKING:
-    from ..jobs.inputs import Inputs
 
 app = typer.Typer(
     help="Full-waveform inversion, from SEG-Y shots and LAS logs to a velocity model. "
@@ -47,19 +45,17 @@ def _options(
 @app.command()
 def demo(out: Annotated[Path, Option(help="The demo's folder.")] = Path("demo")) -> None:
     """Write a small complete job, run it and report. Files that exist are kept."""
-    from ..jobs import run
     from ..jobs.demo import score, write_job
 
     fwi.distribute()
-    run.once(lambda: _show("job", write_job(out)))
-    inputs = _inputs(out / "job.toml")
-    result = _invert(inputs, report=True)
+    _once(lambda: _show("job", write_job(out)))
+    result = _invert(job := fwi.Job(out / "job.toml"), report=True)
 
     def conclude() -> None:
-        for label, value in score(out, inputs, result).items():
+        for label, value in score(out, job, result).items():
             _show(label, value)
 
-    run.once(conclude)
+    _once(conclude)
 
 
 @app.command()
@@ -81,23 +77,13 @@ def check(
     figure: Annotated[Path | None, Option(help="Save the cycle-skipping map here.")] = None,
 ) -> None:
     """Check geometry, data quality, sampling, cycle skipping, memory and time."""
-    from ..jobs.check import check
-
-    if figure and figure.suffix not in (".png", ".pdf", ".svg"):
-        raise ValueError(f"--figure is {figure}; expected a name that ends in .png, .pdf or .svg.")
-    for label, finding in check(_inputs(job), figure):
-        _show(label, finding)
+    fwi.Job(job).check(figure, show=_show)
 
 
 @app.command()
 def stages(job: JobFile) -> None:
     """Print the automatic stages as TOML, to add to the job and edit."""
-    from ..jobs.stages import as_toml, choose
-
-    if not (inputs := _inputs(job)).job.inversion.automatic:
-        raise ValueError(f"{job} sets its own stages, band or method; there is nothing to choose.")
-    choose(inputs)
-    print(as_toml(inputs.job), end="")
+    print(fwi.Job(job).stages(), end="")
 
 
 @app.command()
@@ -108,12 +94,8 @@ def model(
     overwrite: Overwrite = False,
 ) -> None:
     """Model the job's shots and write them as SEG-Y."""
-    from ..jobs import run
-
     fwi.distribute()
-    run.once(lambda: _refuse_to_replace(overwrite, out))
-    inputs = _inputs(job)
-    run.write_shots(inputs, inputs.model_in(model), out, overwrite)
+    fwi.Job(job).model(out, model, overwrite=overwrite)
     _show("shots", out)
 
 
@@ -124,7 +106,7 @@ def invert(
 ) -> None:
     """Run the inversion, or resume it."""
     fwi.distribute()
-    _invert(_inputs(job), report)
+    _invert(fwi.Job(job), report)
 
 
 @app.command()
@@ -138,60 +120,40 @@ def migrate(
     overwrite: Overwrite = False,
 ) -> None:
     """Make an RTM or PSPI image, and a picture of it."""
-    from ..jobs import run
-
-    if out.suffix.lower() not in (".nc", ".sgy", ".segy", ".npy"):
-        raise ValueError(f"--out is {out}; expected a name that ends in .nc, .sgy or .npy.")
     fwi.distribute()
-    picture = out.with_suffix(".png")
-    run.once(lambda: _refuse_to_replace(overwrite, out, picture))
-    inputs = _inputs(job)
-    image = run.migrate(inputs, inputs.model_in(model), least_squares)
-    run.once(lambda: run.write_image(inputs, image, bool(least_squares), out, picture, overwrite))
+    fwi.Job(job).migrate(out, model, least_squares=least_squares, overwrite=overwrite)
     _show("image", out)
-    _show("figure", picture)
+    _show("figure", out.with_suffix(".png"))
 
 
 @app.command()
 def report(folder: Annotated[Path, Argument(metavar="DIR", show_default=False)]) -> None:
     """Write figures and an HTML page on a finished or running job."""
-    from ..report import write_report
-
-    _show("report", write_report(folder))
+    _show("report", fwi.write_report(folder))
 
 
-def _inputs(job: Path) -> "Inputs":
-    from ..jobs.file import read_job
-    from ..jobs.inputs import Inputs
-
-    return Inputs(read_job(job))
-
-
-def _invert(inputs: "Inputs", report: bool) -> "fwi.Result":
-    from ..jobs import run
+def _invert(job: "fwi.Job", report: bool) -> "fwi.Result":
     from ..jobs.findings import scores
 
-    result, folder = run.invert(inputs), inputs.job.output.folder
+    result = job.invert()
     if result.status == "interrupted":
         raise typer.Exit(130)
     if result.choices.get("wells"):
         _show("wells", fwi.describe_wells(result))
     for label, text in scores(result):
         _show(label, text)
-    _show("model", folder / "model.nc")
-    if inputs.job.uncertainty:
-        _show("uncertainty", folder / "uncertainty.nc")
+    for name in ("model", "uncertainty"):
+        if (path := job.folder / f"{name}.nc").exists():
+            _show(name, path)
     if report:
-        from ..report import write_report
-
-        run.once(lambda: _show("report", write_report(folder, inputs)))
+        _once(lambda: _show("report", fwi.write_report(job)))
     return result
 
 
-def _refuse_to_replace(overwrite: bool, *paths: Path) -> None:
-    for path in paths:
-        if path.exists() and not overwrite:
-            raise ValueError(f"{path} exists. Choose another --out, or pass --overwrite.")
+def _once(action: Callable[[], object]) -> None:
+    from ..jobs.run import once
+
+    once(action)
 
 
 def _show(label: str, value: str | Path) -> None:

@@ -13,7 +13,7 @@ _HIGHER = 0.85  # What a mode earns beside the one below, lest a crowd of slow o
 _ALIKE = 0.03  # in score
 _REFINED = 8
 _EVOLUTION = {"popsize": 6, "maxiter": 25, "strategy": "currenttobest1bin", "polish": False}
-_REFINEMENT = {"loss": "cauchy", "f_scale": 0.02, "diff_step": 1e-3, "max_nfev": 12}
+_REFINEMENT = {"loss": "cauchy", "f_scale": 0.02, "diff_step": 1e-3, "max_nfev": 40}
 
 
 @dataclass(frozen=True, eq=False)

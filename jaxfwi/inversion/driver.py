@@ -8,11 +8,11 @@ from os import PathLike
 from typing import Any, Literal
 
 from .. import shots
-from ..constraints.joint import Projection
 from ..misfits import Misfit, Weight, least_squares
 from ..model import Model
 from ..optimize import LBFGS, lbfgs
 from ..parameterizations import Parameterization
+from ..typing import Constraint
 from ..wave import Solver
 from ..well import Well
 from . import media
@@ -43,7 +43,7 @@ def invert(
     start: Model | Parameterization,
     *,
     penalties: Mapping[str, Penalty] | None = None,
-    constraints: Sequence[Projection] | None = None,
+    constraints: Sequence[Constraint] | None = None,
     bounds: Bounds = None,
     fixed: Fixed = None,
     iterations: int | None = None,

@@ -10,7 +10,7 @@ import jaxfwi as fwi
 
 from ..io.paths import writing
 from ..model import first_field
-from .inputs import Inputs
+from .job import Job
 
 _TRUTH = "true.nc"
 _SEA_FLOOR = 70.0
@@ -56,15 +56,16 @@ def write_job(folder: Path) -> Path:
     return folder / "job.toml"
 
 
-def score(folder: Path, inputs: Inputs, result: "fwi.Result") -> dict[str, str | Path]:
+def score(folder: Path, job: Job, result: "fwi.Result") -> dict[str, str | Path]:
     """The errors against the true model, in words and as a figure in the run folder."""
     grid = result.grid
     truth = fwi.regrid(*fwi.io.read_model(folder / _TRUTH), grid)
-    models = {"Start": inputs.speed, "Result": first_field(result.model, result.parameters)}
+    whole = {"Start": job.start, "Result": result.model}
+    models = {name: first_field(model, result.parameters) for name, model in whole.items()}
     errors = {name: fwi.datasets.rms_error(model, truth) for name, model in models.items()}
     panels = {f"{name}: {errors[name]:.0f} m/s RMS error": models[name] for name in models}
-    figure = fwi.plot.models(grid, panels | {"True": truth}, wells=inputs.all_wells, columns=1)
-    path = inputs.job.output.folder / "demo.png"
+    figure = fwi.plot.models(grid, panels | {"True": truth}, wells=job.wells, columns=1)
+    path = job.folder / "demo.png"
     with writing(path, overwrite=True) as scratch:
         figure.savefig(scratch, format="png")
     text = "start {Start:.0f} m/s, result {Result:.0f} m/s".format(**errors)

@@ -1,6 +1,6 @@
 """Measures of the difference between the predicted and the observed traces of one shot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import wraps
 
 import jax
@@ -10,8 +10,7 @@ from jax import Array
 
 from ..arrays import as_field, kept
 from ..survey import COMPONENTS, Shot
-
-Misfit = Callable[[Array, Array, Shot], Array]
+from ..typing import Misfit as Misfit
 
 
 def live_only(traces: Array, shot: Shot) -> Array:

@@ -11,9 +11,8 @@ from jax.typing import ArrayLike
 
 from ..arrays import as_field, kept
 from ..survey import Shot, Survey
+from ..typing import Weight as Weight
 from .norms import Misfit, live_only, of_any_arrays
-
-Weight = Callable[[Array, Shot], Array]
 
 _TAPER_SAMPLES = 10
 

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..arrays import as_array, as_field
 from ..compiled.shared import Shared
-
-Tree = Any
+from ..typing import Tree as Tree
 
 
 def flatten(tree: Tree, lead: tuple[int, ...] = ()) -> np.ndarray:

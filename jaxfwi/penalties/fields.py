@@ -1,6 +1,6 @@
 """Which array of a model a penalty acts on, and the per-node values that come with it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 from ..arrays import as_field, kept
 from ..grid import Grid
 from ..model import PARAMETERS
+from ..typing import PenaltyFn as PenaltyFn
 from .ground import Grounded, below
-
-PenaltyFn = Callable[[Any], jax.Array]
 
 _SPEEDS = [name for name, parameter in PARAMETERS.items() if parameter.speed]
 

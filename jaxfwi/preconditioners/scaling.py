@@ -1,6 +1,5 @@
 """Preconditioners that scale each node, and their composition with any other."""
 
-from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -12,8 +11,7 @@ from ..penalties.fields import field, per_node, shaped_like
 from ..penalties.ground import Grounded, Surface, below
 from ..shots import Compiled
 from ..surface import air as air_of
-
-Preconditioner = Callable[[Any], jax.Array]
+from ..typing import Preconditioner as Preconditioner
 
 
 def chain(*parts: Preconditioner) -> Preconditioner:

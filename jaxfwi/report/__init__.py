@@ -16,10 +16,11 @@ from ..inversion.media import finite
 from ..inversion.storage import fingerprints
 from ..inversion.storage.checkpoint import Checkpoint, load_checkpoint
 from ..inversion.storage.folder import same_start
-from ..io.paths import writing
+from ..io.paths import PathLike, writing
 from ..jobs import check
 from ..jobs.file import RESOLVED, read_job
 from ..jobs.inputs import Inputs
+from ..jobs.job import Job
 from ..model import first_field
 from .models import start_and_result, uncertainty
 from .section import Section
@@ -27,12 +28,19 @@ from .shots import fit, quality
 from .wells import use
 
 
-def write_report(folder: Path, inputs: Inputs | None = None) -> Path:
+def write_report(folder: PathLike | Job, inputs: Inputs | None = None) -> Path:
     """Write report.html in a run folder, and its figures in figures/. No user's code is run.
 
     Args:
-        inputs: Those of the run, if they are at hand; else they are read as its job says.
+        folder: The run folder, or the job that ran in it.
+        inputs: The job's files, if they have been read; a `Job` brings its own.
+
+    Returns:
+        The path of the page.
     """
+    if isinstance(folder, Job):
+        inputs, folder = folder._inputs, folder.folder
+    folder = Path(folder)
     checkpoint, notice = load_checkpoint(folder), ""
     result = checkpoint.result
     estimate = posterior.load(folder, first_field(result.model, result.parameters))

@@ -3,14 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 import jaxfwi as fwi
 
 from ..jobs.inputs import Inputs
 from ..model import PARAMETERS
-from ..priors.logs import logs_on
 from .section import Section
+from .ties import tie
 
 
 def ties(
@@ -29,7 +27,7 @@ def ties(
             if pair[0].has(name)
         ]
         for well, given in pairs:
-            errors = {key: f"{_tie(grid, shown[key], well, known):.0f}" for key in shown}
+            errors = {key: f"{tie(result, shown[key], well, name):.0f}" for key in shown}
             blind = "yes" if given.blind else "no"
             table.append(
                 [well.name, parameter.label, blind, *(errors.get(key, "") for key in titles)]
@@ -61,11 +59,11 @@ def use(result: "fwi.Result") -> Iterator[Section]:
     if not record["ties"]:
         return
     table = [["Well", "Log", "Start", "Data alone", "With the other wells", "Trust", "Note"]]
-    for tie in record["ties"]:
-        log, errors = PARAMETERS[tie["parameter"]].label, ("start", "data", "blind")
-        figures = (f"{tie[key]:.0f}" for key in errors)
-        table.append([tie["well"], log, *figures, f"{tie['trust']:g}", tie["note"]])
-    doubted = dict.fromkeys(tie["well"] for tie in record["ties"] if tie["trust"] < 1)
+    for each in record["ties"]:
+        log, errors = PARAMETERS[each["parameter"]].label, ("start", "data", "blind")
+        figures = (f"{each[key]:.0f}" for key in errors)
+        table.append([each["well"], log, *figures, f"{each['trust']:g}", each["note"]])
+    doubted = dict.fromkeys(each["well"] for each in record["ties"] if each["trust"] < 1)
     verdict = f"Down-weighted: {', '.join(doubted)}." if doubted else "No log was down-weighted."
     yield Section(
         "Blind ties",
@@ -74,13 +72,3 @@ def use(result: "fwi.Result") -> Iterator[Section]:
         {},
         table,
     )
-
-
-def _tie(grid: "fwi.Grid", field: np.ndarray, well: "fwi.Well", known: dict[str, Any]) -> float:
-    logs, name = logs_on(grid, [well], None, **known), known["parameter"]
-    path = zip(grid.axes[1:], grid.coordinates[1:], logs.position[:, 0].T, strict=True)
-    along = {axis: np.clip(position, nodes[0], nodes[-1]) for axis, nodes, position in path}
-    drilled = fwi.datasets.log_well(grid, field, **along, parameter=name).log(name)
-    log = np.where(logs.logged[:, 0], logs.values[:, 0], np.nan)  # The model has none in a fluid.
-    error = drilled.values - log[np.searchsorted(grid.z, drilled.depth)]
-    return float(np.sqrt(np.nanmean(error**2)))

@@ -90,6 +90,7 @@ RULES: dict[str, dict[str, Rule]] = {
         "width": q.length,
         "contrast": q.between(1, float("inf"), "a ratio of 1 or more"),
     },
+    "Arrivals": _free("shift", "first"),  # The reader checks both against the picks.
     "Picks": {"datum": q.elevation},
     "Imaging": {"dip_smoothing": q.window, **_free("horizon_count")},
     "Uncertainty": {

@@ -100,9 +100,9 @@ def test_an_unphysical_cell_is_named_with_its_remedy(solver, filled, values, rem
         solver(spoiled(filled, **values))
 
 
-def test_air_as_a_light_solid_is_refused(solver, filled):
+def test_air_as_light_cells_is_refused_where_the_step_would_be_unstable(solver, filled):
     with pytest.raises(ValueError, match="give the solver a surface="):
-        solver(filled(GRID, **layers(20, (340, 0, 1.2), (2900, 1500, 2000))))
+        solver.replace(order=8)(filled(GRID, **layers(20, (340, 0, 1.2), (2900, 1500, 2000))))
 
 
 def test_a_grid_too_coarse_for_the_slowest_wave_names_its_cell(solver, filled):
