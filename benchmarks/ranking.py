@@ -80,6 +80,9 @@ METHODS = {
         lambda g: penalties.facies(GRID, priors.fit_facies(GRID, g.wells), weights=~g.water)
     ),
     "proximal.total_variation": proximal.total_variation(GRID),
+    "proximal.total_variation, of the update": weighted(
+        lambda g: proximal.total_variation(GRID, reference=g.start)
+    ),
     "proximal.generalized_variation": proximal.generalized_variation(GRID),
     "proximal.along_dips": weighted(lambda g: proximal.along_dips(GRID, slopes(g)[0])),
     "proximal.sparsity": proximal.sparsity(GRID),

@@ -1,8 +1,10 @@
 """Proximal terms against smooth penalties, on noisy data from blocky models.
 
 All go through `fair_test`: the same data, start, bands and cost, and weights from held-out shots.
+The list of methods was chosen on seeds 1 to 3.
 """
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -49,13 +51,26 @@ def layering(given: Given, weight: float) -> dict:
     return {"penalties": {"layering": given.weighted(function, weight)}}
 
 
+def of_update(make: Callable[[np.ndarray], Callable]) -> fwi.Candidate:
+    """A term that is made from the start, and acts on the change from it."""
+
+    def settings(given: Given, weight: float) -> dict:
+        return {"penalties": {"update": given.weighted(make(given.start), weight)}}
+
+    return fwi.Candidate(settings)
+
+
+SMOOTH, ROUNDED = penalties.tikhonov(GRID), penalties.total_variation(GRID, 10.0)
 METHODS = {
-    "tikhonov": penalties.tikhonov(GRID),
+    "tikhonov": SMOOTH,
+    "tikhonov of the update": of_update(lambda start: lambda v: SMOOTH(v - start)),
     "layering": fwi.Candidate(layering),
-    "rounded variation, 1 m/s": penalties.total_variation(GRID),
-    "rounded variation, 10 m/s": penalties.total_variation(GRID, 10.0),
+    "rounded variation": ROUNDED,
+    "rounded variation of the update": of_update(lambda start: lambda v: ROUNDED(v - start)),
     "proximal variation": proximal.total_variation(GRID),
-    "proximal sparsity": proximal.sparsity(GRID),
+    "proximal variation of the update": of_update(
+        lambda start: proximal.total_variation(GRID, reference=start)
+    ),
 }
 
 
@@ -65,14 +80,14 @@ def main(
     sources = fwi.points(x=np.linspace(GRID.x[3], GRID.x[-4], 8), z=30)
     survey = fwi.Survey(sources, fwi.points(x=GRID.x, z=30), fwi.ricker(5.0, 0.016, 1.6), 0.016)
     solver = fwi.Acoustic(GRID, survey, 3600.0, absorbing_cells=10)
-    for seed in seeds or (1, 2, 3):
+    for seed in seeds or (4, 5, 6):
         case, folder = problem(solver, seed), out / str(seed)
         folder.mkdir(parents=True, exist_ok=True)
-        table = fwi.fair_test(METHODS, {f"seed {seed}": case}).table
+        table = fwi.fair_test(METHODS, {f"seed {seed}": case}, evaluations=60).table
         table.write(folder / "scores.csv")
         print(table)
         models = {"start": case.start} | {run.method: run.model for run in table.chosen}
-        fwi.plot.models(GRID, models, truth=case.true, columns=2).savefig(folder / "models.png")
+        fwi.plot.models(GRID, models, truth=case.true, columns=3).savefig(folder / "models.png")
 
 
 if __name__ == "__main__":

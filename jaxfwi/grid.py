@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,7 +80,7 @@ class Grid:
         """Positions of the nodes along x, m."""
         return self.coordinates[-1]
 
-    def check(self, array: Any, name: str = "model") -> None:
+    def check(self, array: ArrayLike, name: str = "model") -> None:
         """Raise `ValueError` unless `array` has the grid's shape."""
         shape = np.shape(array)
         if shape != self.shape:

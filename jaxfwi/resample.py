@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from .arrays import as_array, as_field
 from .grid import Grid
-from .model import PARAMETERS, VS, Field
+from .model import PARAMETERS, VS, Field, Model
 from .surface import filled
 from .survey import Points
 
 
 def regrid(
-    model: Any,
+    model: Model,
     grid: Grid,
     target: Grid,
     *,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -33,7 +33,10 @@ class Points:
     gauge: np.ndarray
 
     def __init__(
-        self, coordinates: ArrayLike, component: Any = "p", gauge: ArrayLike = 0.0
+        self,
+        coordinates: ArrayLike,
+        component: str | Sequence[str] | np.ndarray = "p",
+        gauge: ArrayLike = 0.0,
     ) -> None:
         positions, named = kept(coordinates, "coordinates", float), np.asarray(component, str)
         if unknown := set(named.ravel().tolist()) - set(COMPONENTS):
@@ -83,7 +86,7 @@ class Points:
     def __len__(self) -> int:
         return len(self.coordinates)
 
-    def __getitem__(self, index: Any) -> "Points":
+    def __getitem__(self, index: int | slice | list[int] | np.ndarray) -> "Points":
         coordinates, gauge = np.atleast_2d(self.coordinates[index], self.gauge[index])
         return Points(coordinates, self.component[index], gauge)
 
@@ -99,7 +102,13 @@ class Points:
         )
 
 
-def points(*, x: Any, z: Any, y: Any = None, component: Any = "p") -> Points:
+def points(
+    *,
+    x: ArrayLike,
+    z: ArrayLike,
+    y: ArrayLike | None = None,
+    component: str | Sequence[str] | np.ndarray = "p",
+) -> Points:
     """Positions in metres, anywhere between nodes. The arguments broadcast and are flattened.
 
     Args:
@@ -180,12 +189,12 @@ class Shot(NamedTuple):
     """
 
     number: Any
-    source: Any
-    receivers: Any
-    offsets: Any
-    times: Any
+    source: Annotated[np.ndarray | jax.Array, "axis"]
+    receivers: Annotated[np.ndarray | jax.Array, "receiver axis"]
+    offsets: Annotated[np.ndarray | jax.Array, "receiver"]
+    times: Annotated[np.ndarray | jax.Array, "time"]
     dt: Any
-    live: Any
+    live: Annotated[np.ndarray | jax.Array, "receiver"]
     distances: Any = None
     components: Any = None
 
@@ -248,7 +257,7 @@ class Survey:
         names = ("sources", "receivers", "wavelet", "dt", "t0")
         return Survey(**{name: getattr(self, name) for name in names} | changes)
 
-    def select(self, shots: Any) -> "Survey":
+    def select(self, shots: ShotNumbers) -> "Survey":
         """The survey of some of the shots: a slice, a list of indices or a mask."""
         numbers = self.numbers(shots)
         return self.replace(
@@ -257,7 +266,7 @@ class Survey:
             wavelet=self.wavelet[numbers] if self.wavelet.ndim > 1 else self.wavelet,
         )
 
-    def numbers(self, shots: Any = None) -> list[int]:
+    def numbers(self, shots: ShotNumbers = None) -> list[int]:
         """The indices of the shots that `select` would take; of all, by default."""
         numbers = np.arange(len(self))
         try:

@@ -8,7 +8,6 @@ from typing import Annotated, Any, Protocol, SupportsFloat, TypeAlias
 
 import jax
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .model import Field, Model
 from .survey import Shot, ShotNumbers
@@ -50,7 +49,7 @@ class Data(Protocol):
 
     def __len__(self) -> int: ...
 
-    def __getitem__(self, shot: int, /) -> ArrayLike: ...
+    def __getitem__(self, shot: int, /) -> Array: ...
 
 
 class Misfit(Protocol):

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxfwi.arrays import as_array, as_field
+
+from ..model import Field
+from ..typing import Tree
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,11 +42,11 @@ class Check:
 
 
 def taylor_test(
-    function: Callable[[Any], Any],
-    point: Any,
-    direction: Any = None,
+    function: Callable[[Tree], Tree],
+    point: Tree,
+    direction: Tree = None,
     *,
-    gradient: Any = None,
+    gradient: Tree = None,
     tolerance: float | None = None,
     seed: int = 0,
 ) -> Check:
@@ -86,9 +88,9 @@ def taylor_test(
 
 
 def dot_test(
-    operator: Callable[[Any], Any],
-    like: Any,
-    transpose: Callable[[Any], Any] | None = None,
+    operator: Callable[[Tree], Tree],
+    like: Tree,
+    transpose: Callable[[Tree], Tree] | None = None,
     *,
     tolerance: float | None = None,
     seed: int = 0,
@@ -120,7 +122,7 @@ def dot_test(
     return Check("Dot test", float(np.max(errors)), tolerance)
 
 
-def _directions(gradient: Any, seed: int) -> list[Any]:
+def _directions(gradient: Tree, seed: int) -> list[Tree]:
     """One for each array, since together a strong one would hide the errors of a weak one."""
     rng = np.random.default_rng(seed)
     leaves, structure = jax.tree.flatten(jax.tree.map(_host, gradient))
@@ -135,7 +137,7 @@ def _directions(gradient: Any, seed: int) -> list[Any]:
 
 
 def _along(
-    function: Callable, point: Any, value: float, gradient: Any, direction: Any, epsilon: float
+    function: Callable, point: Tree, value: float, gradient: Tree, direction: Tree, epsilon: float
 ) -> tuple[float, float | None]:
     """The error and the order of a Taylor test in one direction."""
     pairs = zip(jax.tree.leaves(direction), jax.tree.leaves(point), strict=True)
@@ -172,7 +174,7 @@ def _order(steps: np.ndarray, remainders: np.ndarray, floor: float) -> float | N
     return float(np.polyfit(np.log(steps[clear]), np.log(remainders[clear]), 1)[0])
 
 
-def _floats(tree: Any) -> tuple[Any, float]:
+def _floats(tree: Tree) -> tuple[Tree, float]:
     """The tree as JAX arrays, and the precision of the least precise."""
     tree = jax.tree.map(lambda leaf: jnp.asarray(as_field(leaf, "input")), tree)
     types = [leaf.dtype for leaf in jax.tree.leaves(tree)]
@@ -184,26 +186,26 @@ def _floats(tree: Any) -> tuple[Any, float]:
     return tree, max(float(jnp.finfo(kind).eps) for kind in types)
 
 
-def _check_alike(tree: Any, other: Any, name: str) -> None:
+def _check_alike(tree: Tree, other: Tree, name: str) -> None:
     found, expected = (jax.tree.map(np.shape, each) for each in (tree, other))
     if found != expected:
         raise ValueError(f"The {name} has shape {found}; expected the input's, {expected}.")
 
 
-def _random_like(tree: Any, rng: np.random.Generator, power: int = 1) -> Any:
+def _random_like(tree: Tree, rng: np.random.Generator, power: int = 1) -> Tree:
     return jax.tree.map(
         lambda x: jnp.asarray(_size(x) ** power * rng.standard_normal(np.shape(x)), x.dtype), tree
     )
 
 
-def _host(array: Any) -> np.ndarray:
+def _host(array: Field) -> np.ndarray:
     return as_array(array, "array", np.float64)
 
 
-def _size(array: Any) -> float:
+def _size(array: Field) -> float:
     return float(np.sqrt(np.mean(np.nan_to_num(_host(array)) ** 2))) or 1.0
 
 
-def _dot(first: Any, second: Any) -> float:
+def _dot(first: Tree, second: Tree) -> float:
     products = jax.tree.map(lambda a, b: np.vdot(_host(a), _host(b)), first, second)
     return float(sum(jax.tree.leaves(products)))

@@ -9,7 +9,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -40,7 +40,7 @@ class Compiled(Generic[Out]):
         self._by_arguments: dict[Hashable, Callable[..., Out]] = {}
         self._by_program: OrderedDict[Hashable, Callable[..., Out]] = OrderedDict()
 
-    def __call__(self, *arguments: Any) -> Out:
+    def __call__(self, *arguments: object) -> Out:
         if self._holders:
             return self._current(arguments)(*arguments)
         with self.held():
@@ -71,7 +71,7 @@ class Compiled(Generic[Out]):
                     jax.effects_barrier()
                     self._marks = snapshot(self._function).marks
 
-    def _current(self, arguments: tuple[Any, ...]) -> Callable[..., Out]:
+    def _current(self, arguments: tuple[object, ...]) -> Callable[..., Out]:
         leaves, structure = jax.tree.flatten(arguments)
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
         key = structure, *map(jax.typeof, leaves), jnp.result_type(float), traced
@@ -81,11 +81,13 @@ class Compiled(Generic[Out]):
                 self._marks = snapshot(self._function).marks
             return self._by_arguments[key]
 
-    def _trace(self, key: Hashable, arguments: tuple[Any, ...], traced: bool) -> Callable[..., Out]:
+    def _trace(
+        self, key: Hashable, arguments: tuple[object, ...], traced: bool
+    ) -> Callable[..., Out]:
         function = self._function
 
         # JAX knows a function by its identity, so it must be given a new one.
-        def compiled(*arguments: Any) -> Out:
+        def compiled(*arguments: object) -> Out:
             return function(*arguments)
 
         fresh = jax.jit(compiled, keep_unused=True)

@@ -21,7 +21,9 @@ class Shared(Compiled[Out]):
     On a small grid, compiling each of them would take longer than the stage's iterations.
     """
 
-    def _trace(self, key: Hashable, arguments: tuple[Any, ...], traced: bool) -> Callable[..., Out]:
+    def _trace(
+        self, key: Hashable, arguments: tuple[object, ...], traced: bool
+    ) -> Callable[..., Out]:
         function = self._function
         if traced:  # An inner jit would hide the arrays from an outer `Shared`.
             return function

@@ -1,7 +1,6 @@
 """What a field crew would bring back from a known model: logs and noise."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from jax.typing import ArrayLike
@@ -19,9 +18,9 @@ def log_well(
     grid: Grid,
     velocity: ArrayLike | Model,
     *,
-    x: Any,
-    y: Any = None,
-    depth: Any = None,
+    x: ArrayLike,
+    y: ArrayLike | None = None,
+    depth: ArrayLike | None = None,
     name: str = "",
     parameter: str = VELOCITY.name,
     surface: ArrayLike | Points | None = None,

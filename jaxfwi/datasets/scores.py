@@ -129,7 +129,7 @@ def _score(
     return scores | dict(zip(("data_misfit", "evaluations", "seconds"), costs, strict=True))
 
 
-def _cell(value: Any, digits: int) -> str:
+def _cell(value: object, digits: int) -> str:
     if isinstance(value, float):
         return f"{value:.{digits}g}"
     return "" if value is None else str(value)

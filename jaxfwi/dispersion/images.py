@@ -11,6 +11,7 @@ from scipy import signal
 from ..arrays import as_array
 from ..gather import as_gather
 from ..survey import COMPONENTS, Survey
+from ..typing import Data
 from ..wave import records
 
 Wave = Literal["rayleigh", "love"]
@@ -93,7 +94,7 @@ def image(
 
 def survey_image(
     survey: Survey,
-    observed: Sequence[ArrayLike] | np.ndarray,
+    observed: Data,
     *,
     band: Range,
     velocities: Range,

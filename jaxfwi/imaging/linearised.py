@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,11 +15,13 @@ from ..penalties.fields import field
 from ..penalties.ground import below
 from ..shots.reuse import reused
 from ..surface import filled
-from ..survey import Shot
+from ..survey import Shot, ShotNumbers
+from ..typing import Data, Tree
 from ..wave import Solver
+from ..wave.shot import Simulation
 
 
-def born(solver: Solver, model: Model, change: Any, *, shots: Any = None) -> jax.Array:
+def born(solver: Solver, model: Model, change: Model, *, shots: ShotNumbers = None) -> jax.Array:
     """J change: the first-order change in the data, (shot, receiver, time).
 
     Args:
@@ -33,14 +34,19 @@ def born(solver: Solver, model: Model, change: Any, *, shots: Any = None) -> jax
     return solver.map(_scatter, model, _change(solver, model, change), shots=shots)
 
 
-def born_adjoint(solver: Solver, model: Model, traces: Any) -> Any:
+def born_adjoint(solver: Solver, model: Model, traces: Data) -> Model:
     """Jᵀ traces, shaped like the model: the exact transpose of `born`."""
     return solver.sum(_gather, checked(solver, model), data=traces)
 
 
 def gauss_newton(
-    solver: Solver, model: Model, change: Any, *, weights: Sequence[Weight] = (), traces: Any = None
-) -> Any:
+    solver: Solver,
+    model: Model,
+    change: Model,
+    *,
+    weights: Sequence[Weight] = (),
+    traces: Data | None = None,
+) -> Model:
     """Jᵀ WᵀW J change: the Gauss-Newton Hessian of weighted least squares, times `change`.
 
     The scattered data of a shot are migrated as they are made, so they are never all in memory.
@@ -67,11 +73,11 @@ def illumination(solver: Solver, model: Model) -> np.ndarray:
 def least_squares_migration(
     solver: Solver,
     model: Model,
-    traces: Any,
+    traces: Data,
     *,
     iterations: int = 10,
     weights: Sequence[Weight] = (),
-    preconditioner: Callable[[Any], Any] | None = None,
+    preconditioner: Callable[[Tree], Tree] | None = None,
     scattered: bool = False,
 ) -> np.ndarray:
     """The change δ of the first parameter that minimises ‖W (J δ − (traces − solver(model)))‖².
@@ -132,13 +138,15 @@ def as_weights(weights: Weight | Sequence[Weight]) -> tuple[Weight, ...]:
     return parts
 
 
-def weigh_back(weights: Sequence[Weight], traces: jax.Array, shot: Shot) -> tuple[jax.Array, Any]:
+def weigh_back(
+    weights: Sequence[Weight], traces: jax.Array, shot: Shot
+) -> tuple[jax.Array, jax.Array]:
     """WᵀW traces, and ½ ‖W traces‖²."""
     weighted, transpose = jax.vjp(lambda raw: apply_weights(weights, raw, shot), traces)
     return transpose(weighted)[0], 0.5 * jnp.sum(weighted**2)
 
 
-def _change(solver: Solver, model: Model, change: Any) -> Any:
+def _change(solver: Solver, model: Model, change: Model) -> Model:
     """A change with the fields and the precision of the model."""
     parts, given = (fields(each, solver.parameters) for each in (model, plain(change, "change")))
     for name, array in given.items():
@@ -160,22 +168,22 @@ def _change(solver: Solver, model: Model, change: Any) -> Any:
 # The solver compiles once for each function object, so these are made once for each set of weights.
 
 
-def _scatter(simulate: Any, _: None, shot: Shot, model: Any, change: Any) -> jax.Array:
+def _scatter(simulate: Simulation, _: None, shot: Shot, model: Model, change: Model) -> jax.Array:
     return simulate.born(model, change)
 
 
-def _gather(simulate: Any, traces: jax.Array, shot: Shot, model: Any) -> Any:
+def _gather(simulate: Simulation, traces: jax.Array, shot: Shot, model: Model) -> Model:
     predicted, transpose = jax.vjp(simulate, model)
     return transpose(traces.astype(predicted.dtype))[0]
 
 
-def _energy(simulate: Any, _: None, shot: Shot, model: Any) -> jax.Array:
+def _energy(simulate: Simulation, _: None, shot: Shot, model: Model) -> jax.Array:
     return simulate.energy(model)
 
 
 @reused
-def _normal(weights: tuple[Weight, ...]) -> Callable[..., Any]:
-    def product(simulate: Any, _: Any, shot: Shot, model: Any, change: Any) -> Any:
+def _normal(weights: tuple[Weight, ...]) -> Callable[..., Model]:
+    def product(simulate: Simulation, _: object, shot: Shot, model: Model, change: Model) -> Model:
         born = simulate.linearised(model)
         source, _ = weigh_back(weights, born(change), shot)
         return jax.linear_transpose(born, model)(source)[0]
@@ -184,8 +192,10 @@ def _normal(weights: tuple[Weight, ...]) -> Callable[..., Any]:
 
 
 @reused
-def _descent(weights: tuple[Weight, ...]) -> Callable[..., Any]:
-    def descent(simulate: Any, traces: jax.Array, shot: Shot, model: Any, gain: jax.Array) -> Any:
+def _descent(weights: tuple[Weight, ...]) -> Callable[..., Model]:
+    def descent(
+        simulate: Simulation, traces: jax.Array, shot: Shot, model: Model, gain: jax.Array
+    ) -> Model:
         predicted, transpose = jax.vjp(simulate, model)
         source, _ = weigh_back(weights, traces.astype(predicted.dtype) - gain * predicted, shot)
         return transpose(source)[0]

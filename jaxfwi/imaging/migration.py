@@ -16,7 +16,9 @@ from ..model import Model, Parameter, first_field
 from ..shots.reuse import reused
 from ..surface import filled
 from ..survey import Shot, Survey
+from ..typing import Array, Data
 from ..wave import Solver
+from ..wave.shot import Simulation
 from ..wavelets import rows
 from .linearised import as_weights, checked, weigh_back
 from .pspi import OneWay
@@ -83,7 +85,7 @@ def migrate_residual(
 def _stack(
     solver: Solver,
     model: Model,
-    traces: Any,
+    traces: Data,
     method: str,
     weights: Sequence[Weight],
     band: Any,
@@ -122,12 +124,12 @@ def _imager(
     """The work on one shot. The solver compiles once for each function object, hence the cache."""
 
     def image_shot(
-        simulate: Any,
+        simulate: Simulation,
         traces: jax.Array,
         shot: Shot,
-        model: Any,
-        match: Any,
-        band: Any,
+        model: Model,
+        match: jax.Array,
+        band: Array,
         sources: jax.Array,
     ) -> Any:
         velocity = jnp.asarray(first_field(model, parameters))

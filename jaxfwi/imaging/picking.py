@@ -1,8 +1,7 @@
 """Automatic picking of horizons on an image."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import as_array
 from ..grid import Grid
@@ -12,7 +11,7 @@ from .plane_waves import dips, section
 
 def horizons(
     grid: Grid,
-    image: Any,
+    image: ArrayLike,
     *,
     count: int | None = None,
     threshold: float = 0.2,

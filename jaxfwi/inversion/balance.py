@@ -1,12 +1,12 @@
 """Pressure, particle velocity and strain rate in one misfit, though their units differ."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from .. import shots as parallel
 from ..survey import COMPONENTS, Survey
+from ..typing import Data
 from ..wave import records
 from .stages.spectrum import spread_over
 
@@ -14,7 +14,7 @@ _SHOTS = 8  # for each kind of receiver
 _KINDS = np.array([{"p": 0, "f": 2}.get(name, 1) for name in COMPONENTS])
 
 
-def impedance(survey: Survey, observed: Any, shots: Sequence[int]) -> np.ndarray | None:
+def impedance(survey: Survey, observed: Data, shots: Sequence[int]) -> np.ndarray | None:
     """For each component, the factor that makes a typical trace as strong as a hydrophone's.
 
     Without hydrophones, geophones set the level. It is None unless `shots` record two of

@@ -8,7 +8,6 @@ so one compiled program serves every band and every estimate of the source.
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +16,7 @@ import numpy as np
 from ..grid import Grid
 from ..model import Field, Model, Parameter, fields, from_fields
 from ..resample import regrid
+from ..typing import Data
 from ..wave import Solver, records
 from ..wave.geometry import cut_surface
 from .media import may_vanish
@@ -77,7 +77,7 @@ class Coarse:
         up: (coarse time, time): interpolates, and fades where the filter ran off the record.
     """
 
-    def __init__(self, solver: Solver, observed: Any, spacing: float, slowest: float) -> None:
+    def __init__(self, solver: Solver, observed: Data, spacing: float, slowest: float) -> None:
         self.fine, grid, survey = solver, coarse_grid(solver.grid, spacing), solver.survey
         top = self.top = carried(solver, spacing, slowest)
         self.spacing, self.slowest = spacing, slowest
@@ -179,7 +179,7 @@ def _averaging(fine: int, coarse: int, mirrored: bool) -> np.ndarray:
 class _Resampled:
     """Gathers that are filtered when first read, and kept while they fit in the cache."""
 
-    def __init__(self, solver: Solver, observed: Any, down: np.ndarray) -> None:
+    def __init__(self, solver: Solver, observed: Data, down: np.ndarray) -> None:
         self.survey, self.observed, self.down = solver.survey, observed, down
         self.kept: dict[int, np.ndarray] = {}
 

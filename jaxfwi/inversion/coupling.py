@@ -7,12 +7,13 @@ from typing import Any
 
 from ..misfits.coupling import coupled, estimate_coupling
 from ..model import Model
+from ..typing import Data
 from ..wave import Solver
 from ..wavelets import highest_frequency
 from .stages import Stage, data_weights, rebuilt, settings_of
 
 
-def with_coupling(stage: Stage, observed: Any, shots: Sequence[int]) -> Stage:
+def with_coupling(stage: Stage, observed: Data, shots: Sequence[int]) -> Stage:
     """The stage with a `rebuild` that, after its own, puts the stations' filters in its misfit."""
 
     def rebuild(solver: Solver, model: Model) -> dict[str, Any]:

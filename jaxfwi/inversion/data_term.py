@@ -14,7 +14,8 @@ from ..misfits.weights import apply_weights, filtered, filtered_on_host
 from ..model import Model
 from ..shots import Unsummed
 from ..shots.reuse import reused
-from ..survey import Shot
+from ..survey import Shot, ShotNumbers
+from ..typing import Data
 from ..wave import Solver
 from .coarse import NEAR_CELLS, Coarse
 
@@ -75,7 +76,7 @@ class DataTerm:
     """
 
     solver: Solver
-    observed: Any
+    observed: Data
     misfit: Misfit = least_squares
     weights: tuple[Weight, ...] = ()
     band: Band | None = None
@@ -121,12 +122,14 @@ class DataTerm:
         found = [self._over_shots(self.propagating.map, model, None, part)[0] for part in parts]
         return np.concatenate(found, dtype=float)
 
-    def sample(self, model: Model, shots: Any) -> tuple[np.ndarray, float]:
+    def sample(self, model: Model, shots: ShotNumbers) -> tuple[np.ndarray, float]:
         """`Traces.sample` of some shots, (shot, 2, trace, time), and its sample interval."""
         traces = self._over_shots(self.propagating.map, model, None, shots)[2]
         return np.asarray(traces.sample.value), self._settings.dt or self.solver.survey.dt
 
-    def _over_shots(self, join: Callable, model: Model, data: Any, shots: Any = None) -> Any:
+    def _over_shots(
+        self, join: Callable, model: Model, data: Any, shots: ShotNumbers = None
+    ) -> Any:
         function = _per_shot(self.misfit, self.weights)
         model = self.coarse.restrict(model) if self.coarse else model
         data = (self.coarse or self).observed if data is None else data
@@ -161,7 +164,7 @@ def _takes_any_sampling(function: object) -> bool:
     return function is least_squares or getattr(function, "any_sampling", False)
 
 
-def check_scalar(label: str, function: Callable, *arguments: Any) -> None:
+def check_scalar(label: str, function: Callable, *arguments: object) -> None:
     """Raise `ValueError` unless the function gives one real number."""
     # JAX would answer from its last trace of this function, whatever has changed in it since.
     out = jax.eval_shape(lambda *given: function(*given), *arguments)

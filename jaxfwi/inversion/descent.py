@@ -14,6 +14,7 @@ from ..model import Model, first_field
 from ..optimize import LBFGS, Status
 from ..optimize.projected import Projected
 from ..optimize.vectors import Tree, flatten
+from ..typing import Number
 from . import illumination, multiparameter, nonsmooth
 from .data_term import DataTerm
 from .method import Iterate
@@ -38,9 +39,9 @@ class Watch(NamedTuple):
         best: The model then, with the values and gradients of its terms.
     """
 
-    latest: Any
-    lowest: Any
-    since: Any
+    latest: Number
+    lowest: Number
+    since: Number
     best: tuple[Model, np.ndarray, Model]
 
 
@@ -73,7 +74,7 @@ class Descent:
         stage: Stage,
         first: Model,
         bounds: tuple[Model, Model],
-        optimizer: Any,
+        optimizer: Tree,
         restart: bool,
         validation: Sequence[int] = (),
     ) -> None:
@@ -258,7 +259,7 @@ class Descent:
             return f"projection {stage.misfit.water_level} {[end and float(end) for end in ends]}"
         return fingerprints.of_misfit(self.misfit, data.solver.survey, data.observed)
 
-    def _watched(self, watch: Watch, optimizer: Any) -> Watch:
+    def _watched(self, watch: Watch, optimizer: Tree) -> Watch:
         value = self.misfits(self._model(optimizer.params), self.validation).sum()
         if value < watch.lowest or watch.lowest == np.inf:
             return Watch(value, value, 0, _point(optimizer))
@@ -278,9 +279,9 @@ class Descent:
         return OptaxSteps(self.given, self.box, preconditioner)
 
 
-def _point(optimizer: Any) -> tuple[Model, np.ndarray, Model]:
+def _point(optimizer: Tree) -> tuple[Model, np.ndarray, Model]:
     return optimizer.params, optimizer.value, optimizer.grad
 
 
-def _finite(state: Any) -> bool:
+def _finite(state: Tree) -> bool:
     return bool(np.isfinite(state.value).all() and np.isfinite(flatten(state.grad)).all())

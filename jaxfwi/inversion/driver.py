@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from os import PathLike
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from .. import shots
 from ..misfits import Misfit, Weight, least_squares
 from ..model import Model
 from ..optimize import LBFGS, lbfgs
 from ..parameterizations import Parameterization
-from ..typing import Constraint
+from ..typing import Constraint, Data, Preconditioner
 from ..wave import Solver
 from ..well import Well
 from . import media
@@ -36,10 +36,13 @@ from .storage.folder import recalled, same_start
 from .weighting import Penalty
 from .wells import WellPrior, with_wells
 
+if TYPE_CHECKING:
+    import optax
+
 
 def invert(
     solver: Solver,
-    observed: Any,
+    observed: Data,
     start: Model | Parameterization,
     *,
     penalties: Mapping[str, Penalty] | None = None,
@@ -50,20 +53,20 @@ def invert(
     evaluations: float | None = None,
     misfit: Misfit = least_squares,
     weights: Sequence[Weight] = (),
-    preconditioner: Any = None,
+    preconditioner: Preconditioner | Mapping[str, Preconditioner] | None = None,
     estimate_source: Literal["all", "each"] | None = None,
     stages: Sequence[Stage] | Literal["auto"] | None = None,
     tolerance: float = 1e-6,
-    optimizer: Any = None,
+    optimizer: "optax.GradientTransformation | None" = None,
     batches: Batches | None = None,
     on_weight_change: Literal["reweight", "restart"] = "reweight",
     coupling: bool = False,
     wells: Well | Sequence[Well] | WellPrior | None = None,
     blind: Choice = None,
     validation: Choice = None,
-    choices: Mapping[str, Any] | None = None,
+    choices: Mapping[str, object] | None = None,
     output: str | PathLike | None = None,
-    callback: Callable[[Result], Any] | None = None,
+    callback: Callable[[Result], object] | None = None,
     progress: bool = True,
 ) -> Result:
     """Find the model that minimises the data misfit plus the weighted penalties.

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ..survey import Survey
+from ..typing import Data
 
 Choice: TypeAlias = Sequence[int] | np.ndarray | float | Literal["auto"] | None
 
@@ -43,19 +44,19 @@ def split(survey: Survey, blind: Choice = None, validation: Choice = None) -> Sp
     return Split(fitted, **held)
 
 
-def only(survey: Survey, observed: Any, shots: Sequence[int]) -> Any:
+def only(survey: Survey, observed: Data, shots: Sequence[int]) -> Data:
     """The data with every other shot dead and never read. Shots keep their numbers."""
     return observed if len(shots) == len(survey) else _Only(observed, tuple(shots), survey.shape)
 
 
-def shots_in(observed: Any) -> Sequence[int]:
+def shots_in(observed: Data) -> Sequence[int]:
     """The shots that the data show: all, unless they come from `only`."""
     return observed.shots if isinstance(observed, _Only) else range(len(observed))
 
 
 @dataclass(frozen=True, eq=False)
 class _Only:
-    observed: Any
+    observed: Data
     shots: tuple[int, ...]
     shape: tuple[int, int, int]
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import shots
 from ..model import Model, first_field
+from ..typing import Data, Tree
 from ..wave import Solver
 from .held_out import Split
 from .media import finite
@@ -32,7 +33,7 @@ from .weighting import Handed
 _EXPORT_SECONDS = 3.0
 
 
-def check_shots(solver: Solver, observed: Any) -> None:
+def check_shots(solver: Solver, observed: Data) -> None:
     """Raise `ValueError` unless the data hold one item for each shot."""
     if not hasattr(observed, "__len__") or len(observed) != len(solver.survey):
         found = f"{len(observed)} shots" if hasattr(observed, "__len__") else "no shots"
@@ -45,14 +46,14 @@ def check_shots(solver: Solver, observed: Any) -> None:
 def run(
     method: Callable[[Solver, Stage], Method],
     solver: Solver,
-    observed: Any,
+    observed: Data,
     start: Model,
     plan: Plan,
     output: str | PathLike | None,
-    callback: Callable[[Result], Any] | None,
+    callback: Callable[[Result], object] | None,
     progress: bool,
     held: Split | None = None,
-    choices: Mapping[str, Any] | None = None,
+    choices: Mapping[str, object] | None = None,
 ) -> Result:
     """Run or resume the plan, with `method(solver, stage)` for the iterations of each stage."""
     check_shots(solver, observed)
@@ -102,7 +103,7 @@ def run(
     return result
 
 
-def _as_stored(choices: Mapping[str, Any]) -> dict[str, Any]:
+def _as_stored(choices: Mapping[str, object]) -> dict[str, object]:
     try:
         return json.loads(json.dumps(dict(choices)))
     except TypeError as error:
@@ -128,7 +129,7 @@ class _Loop:
         self,
         method: Callable[[Solver, Stage], Method],
         solver: Solver,
-        observed: Any,
+        observed: Data,
         plan: Plan,
         folder: Path | None,
         held: Split,
@@ -208,7 +209,7 @@ class _Loop:
             self.method, self.solver, self.observed, result, self.held, self.stage, source
         )
 
-    def _begin(self, handed: Handed | None = None) -> tuple[Method, Any]:
+    def _begin(self, handed: Handed | None = None) -> tuple[Method, Tree]:
         index, result = len(self.now.stages), self._ended()
         stage, wavelet, model = self.plan.stages[index], result.wavelet, finite(result.model)
         if stage.estimate_source:
@@ -227,7 +228,7 @@ class _Loop:
         self._record(now, model, first, state, first.evaluations, row=index == 0)
         return method, state
 
-    def _resume(self) -> tuple[Method, Any]:
+    def _resume(self) -> tuple[Method, Tree]:
         assert self.folder
         stages, planned = self.now.stages, self.plan.stages
         refuse_changes(self.folder, ["number of stages"] if len(planned) < len(stages) else [])
@@ -308,7 +309,7 @@ class _Loop:
                 self.exported = time.monotonic()
 
 
-def _is_true(answer: Any) -> bool:
+def _is_true(answer: object) -> bool:
     """Only a boolean counts: a callback may well return what its last plotting call did."""
     return answer is True or (getattr(answer, "dtype", None) == np.bool_ and bool(answer))
 

@@ -49,10 +49,10 @@ class Method(Protocol):
     def start(self, model: Model) -> Any:
         """The state at the stage's first model."""
 
-    def step(self, state: Any) -> Any:
+    def step(self, state: Tree) -> Any:
         """The state one iteration on."""
 
-    def read(self, state: Any) -> Iterate:
+    def read(self, state: Tree) -> Iterate:
         """What a state holds."""
 
     def fingerprint(self, model: Model) -> Fingerprint:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from ..misfits import Misfit, least_squares
 from ..misfits.projection import Projection
 from ..model import Model, plain
 from ..shots import Compiled
+from ..typing import Data
 from ..wave import Solver, records
 from .balance import impedance
 from .data_term import DataTerm, Traces, check_scalar
@@ -31,7 +32,7 @@ class Term(NamedTuple):
 
 
 def data_gradient(
-    solver: Solver, model: Model, observed: Any, misfit: Misfit = least_squares
+    solver: Solver, model: Model, observed: Data, misfit: Misfit = least_squares
 ) -> tuple[jax.Array, Model]:
     """The misfit summed over shots, and its gradient with respect to the model.
 
@@ -52,7 +53,7 @@ def data_gradient(
 def term_gradients(
     solver: Solver,
     model: Model,
-    observed: Any,
+    observed: Data,
     penalties: Mapping[str, Penalty],
     misfit: Misfit = least_squares,
 ) -> dict[str, Term]:

@@ -12,6 +12,7 @@ from ..model import Model
 from ..optimize import Status
 from ..optimize.projected import Nonsmooth
 from ..optimize.vectors import combine, dot, flatten, movable, unflatten
+from ..typing import Tree
 
 
 class OptaxState(NamedTuple):
@@ -20,7 +21,7 @@ class OptaxState(NamedTuple):
     params: Model
     value: Any
     grad: Model
-    inner: Any
+    inner: Tree
     variables: Model
     unit: Any
     evaluations: Any
@@ -143,10 +144,10 @@ class OptaxSteps:
                 return found
         return model
 
-    def _inner(self, variables: Model) -> Any:
+    def _inner(self, variables: Model) -> Tree:
         import optax
 
-        def looks_ahead(state: Any) -> bool:
+        def looks_ahead(state: Tree) -> bool:
             return isinstance(state, optax.LookaheadState)
 
         variables, log = jax.tree.map(jnp.asarray, variables), logging.getLogger("absl")
@@ -160,7 +161,7 @@ class OptaxSteps:
 
     def _update(
         self, slope: Model, inner: Any, variables: Model, **extra: Any
-    ) -> tuple[Model, Any]:
+    ) -> tuple[Model, Tree]:
         import optax
 
         if not isinstance(inner, _Lookahead):
@@ -176,7 +177,7 @@ class OptaxSteps:
 class _Lookahead(NamedTuple):
     """The state of an optimiser that keeps slow variables beside the fast ones, which it steps."""
 
-    state: Any
+    state: Tree
     slow: Model
 
 
@@ -193,7 +194,7 @@ def _opaque(value_and_grad: Callable[[Model], tuple[jax.Array, Model]]) -> Calla
         return value_and_grad(variables)[0]
 
     @value.defjvp
-    def _(primals: tuple, tangents: tuple) -> tuple[jax.Array, Any]:
+    def _(primals: tuple, tangents: tuple) -> tuple[jax.Array, Tree]:
         level, slope = value_and_grad(*primals)
         return level, sum(
             jax.tree.leaves(jax.tree.map(lambda a, b: jnp.sum(a * b), slope, *tangents))

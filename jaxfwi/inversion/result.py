@@ -7,9 +7,9 @@ import numpy as np
 
 from ..grid import Grid
 from ..model import DENSITY, VELOCITY, Model, Parameter, fields
-from ..optimize.vectors import Tree
 from ..summary import Summary, counted
 from ..surface import air
+from ..typing import Tree
 from .media import finite, infinite
 from .posterior import Uncertainty
 
@@ -96,12 +96,12 @@ class Result:
             empty. A folder gives them back as dicts and lists, which it accepts too.
     """
 
-    model: Model = field(repr=False)
+    model: Tree = field(repr=False)
     history: dict[str, np.ndarray] = field(repr=False)
     evaluations: float
     status: str
     gradients: dict[str, Model] = field(repr=False)
-    start: Model = field(repr=False)
+    start: Tree = field(repr=False)
     wavelet: np.ndarray = field(repr=False)
     grid: Grid
     uncertainty: Uncertainty | None = field(default=None, repr=False)

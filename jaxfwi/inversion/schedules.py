@@ -6,7 +6,9 @@ wrapped in `across_stages`. Any function of the iteration, such as an optax sche
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from ..typing import OfIteration, Tree
 
 __all__ = [
     "Schedule",
@@ -51,8 +53,8 @@ class Schedule(NamedTuple):
             and its changes never restart the optimiser.
     """
 
-    init: Callable[[], Any]
-    update: Callable[[Signals, Any], tuple[float, Any]]
+    init: Callable[[], Tree]
+    update: Callable[[Signals, Tree], tuple[float, Tree]]
     absolute: bool = False
 
 
@@ -62,7 +64,7 @@ class Lasting(Schedule):
     __slots__ = ()
 
 
-def across_stages(schedule: Schedule | Callable[[int], Any]) -> Schedule:
+def across_stages(schedule: Schedule | OfIteration) -> Schedule:
     """Run `schedule` once, through all stages, so that a penalty which has faded stays faded.
 
     It counts iterations from the first stage that has the penalty, and a `ratio` is turned into a
@@ -70,7 +72,7 @@ def across_stages(schedule: Schedule | Callable[[int], Any]) -> Schedule:
     """
     inner = schedule if isinstance(schedule, Schedule) else by_iteration(schedule)
 
-    def update(signals: Signals, state: tuple[int, float, Any]) -> tuple[float, Any]:
+    def update(signals: Signals, state: tuple[int, float, Tree]) -> tuple[float, Tree]:
         calls, factor, own = state
         if signals.iteration or not calls:  # A change of stage is no iteration.
             factor, own = inner.update(signals._replace(iteration=int(calls)), own)
@@ -80,7 +82,7 @@ def across_stages(schedule: Schedule | Callable[[int], Any]) -> Schedule:
     return Lasting(lambda: (0, 1.0, inner.init()), update, inner.absolute)
 
 
-def by_iteration(factor: Callable[[int], Any]) -> Schedule:
+def by_iteration(factor: OfIteration) -> Schedule:
     """The schedule that depends on the iteration alone."""
     return Schedule(tuple, lambda signals, state: (float(factor(signals.iteration)), state))
 
@@ -151,7 +153,7 @@ def balance(mu: float = 0.5, half_life: float | None = 10.0) -> Schedule:
     _check("mu", mu, math.inf)
     fading = by_iteration(lambda _: 1) if half_life is None else exponential(half_life)
 
-    def update(signals: Signals, state: Any) -> tuple[float, Any]:
+    def update(signals: Signals, state: Tree) -> tuple[float, Tree]:
         factor, state = fading.update(signals, state)
         ratio = signals.data_norm / signals.penalty_norm if signals.penalty_norm else 0.0
         return mu * factor * ratio, state

@@ -1,11 +1,12 @@
 """How well a run predicts the shots that it did not fit."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from ..misfits import match
+from ..typing import Data
 from ..wave import Solver
 from .held_out import Split
 from .method import Method, Scoring
@@ -17,7 +18,7 @@ from .stages import Stage, data_weights
 def scores(
     method: Callable[[Solver, Stage], Method],
     solver: Solver,
-    observed: Any,
+    observed: Data,
     result: Result,
     held: Split,
     last: Stage,

@@ -1,19 +1,19 @@
 """Wavelets estimated during a run, with held-out shots kept apart from the fitted ones."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from .. import misfits
 from ..model import Model
+from ..typing import Data
 from ..wave import Solver
 from .held_out import only
 from .stages import Stage
 
 
 def estimated(
-    solver: Solver, model: Model, observed: Any, stage: Stage, *groups: Sequence[int]
+    solver: Solver, model: Model, observed: Data, stage: Stage, *groups: Sequence[int]
 ) -> np.ndarray:
     """The wavelet as `stage` estimates it, from the first group of shots.
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..model import Model
 from ..optimize.vectors import flatten
+from ..typing import Array, Number, OfIteration, Tree
 from .result import COLUMNS
 from .schedules import Lasting, Schedule, Signals, by_iteration
 
-Handed = Mapping[str, tuple[float, Any]]
+Handed = Mapping[str, tuple[float, Tree]]
 """A penalty's name -> what its schedule multiplies, and that schedule's state."""
 
 
@@ -30,11 +31,11 @@ class Penalty:
             "variables" that make it.
     """
 
-    function: Callable[[Any], Any]
+    function: Callable[[Tree], Number]
     _: KW_ONLY
     weight: float | None = None
     ratio: float | None = None
-    schedule: Schedule | Callable[[int], Any] | None = None
+    schedule: Schedule | OfIteration | None = None
     of: Literal["model", "variables"] = "model"
 
     def __post_init__(self) -> None:
@@ -100,7 +101,7 @@ class Weights(NamedTuple):
     base: np.ndarray
     last: np.ndarray
     next: np.ndarray
-    schedules: tuple[Any, ...]
+    schedules: tuple[Tree, ...]
 
 
 class Weighting:
@@ -144,7 +145,9 @@ class Weighting:
         state = self._schedule(state, values, gradients, 0.0)
         return state._replace(last=state.next)
 
-    def update(self, state: Weights, before: Any, values: np.ndarray, gradients: Model) -> Weights:
+    def update(
+        self, state: Weights, before: Array, values: np.ndarray, gradients: Model
+    ) -> Weights:
         """The weights after an iteration that took the terms from `before` to `values`."""
         state = state._replace(iteration=state.iteration + 1, last=state.next)
         return self._schedule(state, values, gradients, float(sum(state.last * (before - values))))
@@ -154,7 +157,9 @@ class Weighting:
         changed = (state.next != state.last)[1:]
         return any(c and not rule.absolute for c, rule in zip(changed, self.rules, strict=True))
 
-    def _schedule(self, state: Weights, values: Any, gradients: Model, drop: float) -> Weights:
+    def _schedule(
+        self, state: Weights, values: np.ndarray, gradients: Model, drop: float
+    ) -> Weights:
         norms = np.sum(np.abs(flatten(gradients, values.shape)) * self.free, axis=1)
         factors, states = [1.0], []
         for i, (name, rule) in enumerate(zip(self.penalties, self.rules, strict=True), 1):

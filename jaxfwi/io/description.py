@@ -210,7 +210,7 @@ def _deviation(found: Description, options: dict[str, Any]) -> None:
     found.facts |= {name: f"{_span(values)} m" for name, values in columns}
 
 
-def _geometry(found: Description, options: dict[str, Any]) -> None:
+def _geometry(found: Description, options: dict[str, object]) -> None:
     found.facts["use"] = "positions of traces; give it as geometry= with their gathers"
 
 

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ def read_gathers(
     *,
     dt: float | None = None,
     t0: float | None = None,
-    headers: Mapping[str, Any] | None = None,
+    headers: Mapping[str, object] | None = None,
     geometry: PathLike | None = None,
     unit: str | None = None,
     datum: float = 0.0,

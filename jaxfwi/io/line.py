@@ -1,9 +1,9 @@
 """Where a model lies on the map."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import as_array
 
@@ -29,7 +29,7 @@ class Line:
             raise ValueError(f"{self} is not finite; expected metres and degrees.")
 
     @classmethod
-    def fit(cls, easting: Any, northing: Any) -> "Line":
+    def fit(cls, easting: ArrayLike, northing: ArrayLike) -> "Line":
         """The line closest to the points.
 
         If they share one northing, x is their easting. Otherwise x starts from 0 at the first of
@@ -47,22 +47,22 @@ class Line:
         first = stations.mean() + direction * (apart / direction).real.min()
         return cls(float(first.real), float(first.imag), 90 - float(np.angle(direction, deg=True)))
 
-    def local(self, easting: Any, northing: Any) -> tuple[Any, Any]:
+    def local(self, easting: ArrayLike, northing: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The x and y of a map position, m."""
         on_map = _complex(easting, northing, "easting", "northing")
         position = (on_map - complex(self.easting, self.northing)) / self._direction
         # Rounding to 0.1 µm keeps the first station at x = 0, not just outside a grid.
         return np.round(position.real, 7) + 0.0, np.round(position.imag, 7) + 0.0
 
-    def project(self, easting: Any, northing: Any) -> Any:
+    def project(self, easting: ArrayLike, northing: ArrayLike) -> np.ndarray:
         """The x of the point on the line that is nearest to a map position, m."""
         return self.local(easting, northing)[0]
 
-    def distance(self, easting: Any, northing: Any) -> Any:
+    def distance(self, easting: ArrayLike, northing: ArrayLike) -> np.ndarray:
         """How far a map position is from the line, m."""
         return np.abs(self.local(easting, northing)[1])
 
-    def locate(self, x: Any, y: Any = 0.0) -> tuple[Any, Any]:
+    def locate(self, x: ArrayLike, y: ArrayLike = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """The easting and northing of a position in the model, m."""
         step = _complex(x, y, "x", "y") * self._direction
         return self.easting + step.real, self.northing + step.imag
@@ -72,7 +72,7 @@ class Line:
         return complex(np.exp(1j * np.radians(90 - self.azimuth)))
 
 
-def _complex(real: Any, imaginary: Any, *names: str) -> np.ndarray:
+def _complex(real: ArrayLike, imaginary: ArrayLike, *names: str) -> np.ndarray:
     return as_array(real, names[0], float) + 1j * as_array(imaginary, names[1], float)
 
 

@@ -139,7 +139,7 @@ def read_well(
         away = np.abs(np.broadcast_to(across, depth.shape)[first]).max()
         if away > 0.1 * np.abs(depth[first]).max() + 1e-6:
             warnings.warn(f"{path}: the well is up to {away:.4g} m off the line.", stacklevel=2)
-        across = None
+        across = None  # type: ignore[assignment]
     name = name or tidy(header_text(runs[0].header, "WELL")) or Path(path).stem
     depth = depth - _datum(path, header, datum, subsea)
     return Well(x=along, y=across, depth=depth, name=name, **values)

@@ -6,7 +6,6 @@ Samples are decoded here because segyio 1.9 misreads IBM floats that are not nor
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from segyio.su import words
@@ -112,7 +111,7 @@ class TraceFile:
         starts = self.start + self.stride * traces.astype(np.int64)
         return np.stack([starts, starts + 240 * (1 + self.extra), 0 * starts + self.samples], 1)
 
-    def headers(self, overrides: Mapping[str, Any] | None = None) -> Headers:
+    def headers(self, overrides: Mapping[str, object] | None = None) -> Headers:
         """The headers of all traces. `overrides` is the `headers` of `read_gathers`."""
         moved = {name: _place(name, place) for name, place in (overrides or {}).items()}
         places = (_SU if self.kind == "SU" else _STANDARD) | moved
@@ -226,7 +225,7 @@ def stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _place(name: str, place: Any) -> Place:
+def _place(name: str, place: object) -> Place:
     """The first byte and the type of an overridden header; byte 0 if it is to be ignored."""
     known = _SU | _STANDARD
     if name not in NAMES:

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import segyio
+from numpy.typing import ArrayLike
 from segyio.su import words
 
 from ..arrays import as_array
 from ..grid import Grid
 from ..survey import Points, Survey
+from ..typing import Data
 from . import units
 from .components import SOURCE_TYPES, TRACE_KINDS
 from .line import Line
@@ -23,7 +25,7 @@ _SHORT = 2**15 - 1
 
 def write_gathers(
     path: PathLike,
-    data: Any,
+    data: Data,
     survey: Survey,
     *,
     line: Line | None = None,
@@ -133,7 +135,7 @@ def _on_map(points: Points, line: Line | None) -> tuple[np.ndarray, np.ndarray]:
     return (line or Line()).locate(points.x, 0.0 if points.y is None else points.y)
 
 
-def _with_scalar(scalar: str, limit: int = 2**31 - 1, **values: Any) -> dict[str, Any]:
+def _with_scalar(scalar: str, limit: int = 2**31 - 1, **values: ArrayLike) -> dict[str, Any]:
     """Whole numbers for these headers, and the coarsest scalar that keeps most of their digits."""
     every = np.concatenate([np.ravel(value) for value in values.values()])
     fitting = [10**power for power in range(5) if np.abs(every).max() * 10**power <= limit]

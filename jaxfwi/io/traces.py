@@ -1,7 +1,6 @@
 """What trace headers say of the samples: which are seismic, when they are, and how large."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ _SETTINGS = {
 }
 
 
-def gathered(files: Sequence[TraceFile], overrides: Mapping[str, Any] | None) -> Headers:
+def gathered(files: Sequence[TraceFile], overrides: Mapping[str, object] | None) -> Headers:
     """The headers of all traces, with each one's place, unit of length and factor."""
     parts = []
     for number, file in enumerate(files):

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,7 @@ def read_wavelet(
     samples: int,
     *,
     decimal: str | None = None,
-    headers: Mapping[str, Any] | None = None,
+    headers: Mapping[str, object] | None = None,
     format: str | None = None,
 ) -> np.ndarray:
     """One wavelet, (time,), or one for each shot, (shot, time), starting at t = 0.
@@ -89,7 +88,7 @@ def _skipped(path: Path, text: str) -> list[str]:
 
 
 def _from_traces(
-    path: Path, dt: float, overrides: Mapping[str, Any] | None, format: str | None
+    path: Path, dt: float, overrides: Mapping[str, object] | None, format: str | None
 ) -> tuple[np.ndarray, list[str]]:
     """The traces that are marked as the source's, or else the seismic ones."""
     file = open_traces(path, format)

@@ -20,6 +20,8 @@ from ..misfits.projection import Projection
 from ..misfits.shifts import lags
 from ..misfits.weights import apply_weights
 from ..model import fields
+from ..typing import Data, Weight
+from ..wave.shot import Simulation
 from ..wavelets import highest_frequency
 from . import run, stages
 from .findings import findings, listed
@@ -134,11 +136,13 @@ def facts(inputs: Inputs) -> Iterator[tuple[str, str]]:
 
 
 def matched_shifts(
-    solver: "fwi.Solver", model: "fwi.Model", observed: Any, *, weights: Sequence[Any]
+    solver: "fwi.Solver", model: "fwi.Model", observed: Data, *, weights: Sequence[Weight]
 ) -> "fwi.misfits.TimeShifts":
     """`misfits.time_shifts` of the traces as variable projection compares them."""
 
-    def shifts(simulate: Any, traces: jax.Array, shot: "fwi.Shot", model: "fwi.Model") -> Any:
+    def shifts(
+        simulate: Simulation, traces: jax.Array, shot: "fwi.Shot", model: "fwi.Model"
+    ) -> Any:
         pair = (apply_weights(weights, each, shot) for each in (simulate(model), traces))
         return lags(jnp.stack(fwi.misfits.matched(next(pair), next(pair), shot)), shot.dt, jnp)
 

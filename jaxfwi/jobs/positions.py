@@ -15,7 +15,7 @@ from .file.sections import Row
 def points(groups: list[Any], ground: "fwi.Points | None" = None, usual: str = "p") -> "fwi.Points":
     """The positions in a job's tables of x, y and z. Those without a z stand on the ground."""
 
-    def positions(value: Any) -> Any:
+    def positions(value: object) -> Any:
         return value.first + value.step * np.arange(value.count) if type(value) is Row else value
 
     def placed(group: Any) -> "fwi.Points":

@@ -15,7 +15,7 @@ import jaxfwi as fwi
 from ..inversion import posterior
 from ..inversion.storage.checkpoint import STATE
 from ..io.paths import writing
-from ..model import fields
+from ..model import Model, fields
 from ..shots import anyone, cores, each, is_first
 from . import file as jobs
 from . import stages
@@ -29,7 +29,7 @@ _DESCENT_ONLY = ("on_weight_change", "coupling")
 _ROWS = 30  # of findings, ahead of an inversion
 
 
-def once(action: Callable[[], Any]) -> None:
+def once(action: Callable[[], object]) -> None:
     """Act on the first process alone, while any others wait. Its error is theirs too."""
     each(lambda _: bool(action()), [0])
 
@@ -45,7 +45,7 @@ def invert(inputs: Inputs) -> "fwi.Result":
         print(account, file=sys.stderr)
     job, described = inputs.job, False
 
-    def describe(_: Any = None) -> None:
+    def describe(_: object = None) -> None:
         # Not before the library has accepted the folder, or another run's job would be replaced.
         nonlocal described
         if not described and is_first():
@@ -152,7 +152,7 @@ def _drop_other_uncertainty(job: jobs.Job) -> None:
             (job.output.folder / posterior.FILE).unlink(missing_ok=True)
 
 
-def write_shots(inputs: Inputs, model: Any, path: Path, overwrite: bool) -> None:
+def write_shots(inputs: Inputs, model: Model, path: Path, overwrite: bool) -> None:
     """Model the job's shots, and write them as they come."""
     solver, data = inputs.solver, inputs.job.data
     shots = _Modelled(
@@ -170,7 +170,7 @@ def write_shots(inputs: Inputs, model: Any, path: Path, overwrite: bool) -> None
 class _Modelled(Sequence):
     """Shots modelled a few at a time, by all processes: each must ask for them all, in order."""
 
-    def __init__(self, solver: "fwi.Solver", model: Any) -> None:
+    def __init__(self, solver: "fwi.Solver", model: Model) -> None:
         self.shots = range(len(solver.survey))
         self.size = 4 * sum(each(lambda _: cores(), range(jax.process_count())))
         self.batch = lru_cache(maxsize=1)(lambda shots: np.asarray(solver(model, shots=shots)))
@@ -183,7 +183,7 @@ class _Modelled(Sequence):
         return self.batch(self.shots[first : first + self.size])[shot - first]
 
 
-def migrate(inputs: Inputs, model: Any, least_squares: int | None) -> np.ndarray:
+def migrate(inputs: Inputs, model: Model, least_squares: int | None) -> np.ndarray:
     """The image under the weights and the band of the last stage."""
     stages.choose(inputs)
     stage = inputs.job.stages[-1]

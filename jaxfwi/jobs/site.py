@@ -12,6 +12,7 @@ import jaxfwi as fwi
 
 from ..inversion.storage.checkpoint import STATE
 from ..model import VS
+from ..typing import Data
 from ..workflows.field_shots import SOLVERS, FieldShots, Screening, ground_through
 from ..workflows.speeds import Speeds
 from . import ground
@@ -117,7 +118,7 @@ class Site:
             return [weight.load() for weight in self.job.stages[0].weights or ()]
 
     @cached_property
-    def observed(self) -> Any:
+    def observed(self) -> Data:
         """The shots, read and corrected on demand."""
         shots = self.shots
         with within("data"):
@@ -128,7 +129,7 @@ class Site:
             return shots.observed
 
     @cached_property
-    def fitted(self) -> Any:
+    def fitted(self) -> Data:
         """`observed` without the blind and validation shots."""
         self.observed  # noqa: B018
         return self.shots.fitted
@@ -180,7 +181,7 @@ class Site:
                 self.gathers = self._read_gathers() if self.datum else self.gathers
             return ground.read(table, self.datum, self._frame)
 
-    def _to_line_source(self, survey: "fwi.Survey", shots: Any) -> Any:
+    def _to_line_source(self, survey: "fwi.Survey", shots: Data) -> Data:
         correction = self.job.data and self.job.data.to_line_source
         assert correction
         with within("data.to_line_source"):

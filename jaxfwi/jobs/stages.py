@@ -12,6 +12,8 @@ from ..inversion import media
 from ..inversion import stages as library
 from ..inversion.stages import automatic
 from ..inversion.storage.folder import recalled
+from ..model import Model
+from ..typing import Data, Weight
 from .file import Inversion, Job, Stage
 from .file.misfits import PROJECTION
 from .file.tables import Table, within
@@ -62,7 +64,7 @@ def _listed(settings: dict[str, Any]) -> Stage:
 def as_toml(job: Job) -> str:
     """The stages that `choose` has listed, to append to the job's file."""
 
-    def written(value: Any) -> str:
+    def written(value: object) -> str:
         """On one line, unlike tomli_w's lists and tables."""
         if isinstance(value, Table):
             keys = ", ".join(starmap(line, value.given().items()))
@@ -73,7 +75,7 @@ def as_toml(job: Job) -> str:
             return f"[{', '.join(map(written, value))}]"
         return tomli_w.dumps({"a": "none" if value is None else value})[4:-1]
 
-    def line(key: str, value: Any) -> str:
+    def line(key: str, value: object) -> str:
         return f"{key} = {written(value)}"
 
     return "".join(
@@ -91,12 +93,12 @@ def built(inputs: Inputs) -> list["fwi.Stage"]:
     ]
 
 
-def own_weights(stage: Stage) -> list[Any]:
+def own_weights(stage: Stage) -> list[Weight]:
     """A stage's data weights, without its band."""
     return [weight.load() for weight in stage.weights or ()]
 
 
-def data_weights(stage: Stage) -> list[Any]:
+def data_weights(stage: Stage) -> list[Weight]:
     """A stage's data weights, with its offsets and its band."""
     chosen: dict[str, Any] = {
         "band": stage.band and _open_ended(*stage.band),
@@ -105,7 +107,7 @@ def data_weights(stage: Stage) -> list[Any]:
     return list(library.data_weights(fwi.Stage(weights=own_weights(stage), **chosen)))
 
 
-def with_source(job: Job, solver: "fwi.Solver", model: Any, observed: Any) -> "fwi.Solver":
+def with_source(job: Job, solver: "fwi.Solver", model: Model, observed: Data) -> "fwi.Solver":
     """The solver with the wavelet estimated, if the job's first stage estimates or fits it."""
     stage = job.stages[0]
     if not (stage.estimates or job.fits_wavelet):
@@ -125,7 +127,7 @@ def _as_tuples(given: list[float] | dict[str, list[float]] | None) -> object:
     return given and tuple(given)
 
 
-def _carrying(inputs: Inputs, table: Any, weights: list[Any]) -> Any:
+def _carrying(inputs: Inputs, table: Any, weights: list[Weight]) -> Any:
     options: dict[str, Any] = ({} if table is True else table.given()) | {"faults": inputs.faults}
     trim, smoothing = options.pop("trim", 0.0), inputs.job.imaging.dip_smoothing
     known = inputs.of_ground  # The call is only a check.
@@ -153,7 +155,7 @@ def _stage(inputs: Inputs, stage: Stage, place: str) -> "fwi.Stage":
         preconditioner = fwi.preconditioners.chain(*chain) if chain else None
         return {"penalties": penalties, "preconditioner": preconditioner}
 
-    def rebuild(solver: "fwi.Solver", model: Any) -> dict[str, Any]:
+    def rebuild(solver: "fwi.Solver", model: Model) -> dict[str, Any]:
         moved = carry(solver, model) if carry else {}
         return moved | parts(Structure(inputs, solver, moved.get("start", model), weights))
 

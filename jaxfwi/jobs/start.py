@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import jaxfwi as fwi
 
 from ..io.models import parameters_in
-from ..model import DELTA, DENSITY, EPSILON, PARAMETERS, QUALITIES, VS
+from ..model import DELTA, DENSITY, EPSILON, PARAMETERS, QUALITIES, VS, Field
 from ..priors.interpolation import between
 from ..priors.logs import lateral_nodes
 from ..surface import on_columns
@@ -241,14 +242,14 @@ class Start(Site):
         return np.clip(speed, low, high)
 
 
-def _gardner(water: np.ndarray, velocity: Any) -> Any:
+def _gardner(water: np.ndarray, velocity: Field) -> Any:
     """Gardner's law on the job's grid, or on a stage's coarser one, which has the same extent."""
     sizes = zip(water.shape, velocity.shape, strict=True)
     nearest = [np.linspace(0, fine - 1, coarse).round().astype(int) for fine, coarse in sizes]
     return fwi.gardner(velocity, water[np.ix_(*nearest)])
 
 
-def _resampled(grid: "fwi.Grid", spacing: Any) -> "fwi.Grid":
+def _resampled(grid: "fwi.Grid", spacing: ArrayLike) -> "fwi.Grid":
     steps = np.array(fwi.Grid(grid.shape, spacing).spacing)
     shape = np.ceil(np.round((np.array(grid.shape) - 1) * grid.spacing / steps, 6)) + 1
     return fwi.Grid(shape.tolist(), spacing, grid.origin)

@@ -22,7 +22,7 @@ class Structure:
     inputs: Inputs
     solver: "fwi.Solver | None" = None
     model: Any = None
-    weights: Sequence[Any] = ()
+    weights: Sequence["fwi.typing.Weight"] = ()
 
     @property
     def fields(self) -> dict[str, bool]:

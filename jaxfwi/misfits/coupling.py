@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +10,7 @@ from jax import Array
 
 from ..model import Model
 from ..survey import Shot, Survey
+from ..typing import Data
 from ..wave import Simulation, Solver
 from .norms import Misfit
 from .projection import matched, padded_size
@@ -64,7 +64,7 @@ def coupled(misfit: Misfit, coupling: Coupling) -> Misfit:
 def estimate_coupling(
     solver: Solver,
     model: Model,
-    observed: Any,
+    observed: Data,
     band: tuple[float, float],
     *,
     weights: Sequence[Weight] = (),

@@ -9,11 +9,12 @@ import numpy as np
 
 from ..arrays import as_array
 from ..survey import Survey
+from ..typing import Data
 
 
 def to_line_source(
     survey: Survey,
-    observed: Any,
+    observed: Data,
     velocity: float,
     *,
     arrivals: str = "reflected",

@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import ArrayLike
 
 from ..arrays import as_field
 from ..model import Model, plain
 from ..survey import Shot
+from ..typing import Data
 from ..wave import Simulation, Solver
 from .norms import least_squares, live_only, peaks
 from .weights import Weight, apply_weights
@@ -75,7 +75,7 @@ def matched(
 def match(
     solver: Solver,
     model: Model,
-    observed: ArrayLike | Sequence[ArrayLike],
+    observed: Data,
     *,
     shots: Sequence[int] | None = None,
     weights: Sequence[Weight] = (),

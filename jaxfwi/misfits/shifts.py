@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from functools import partial
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..model import Model, plain
-from ..survey import Shot
+from ..survey import Shot, ShotNumbers
+from ..typing import Data, Number
+from ..wave.shot import Simulation
 from .norms import peaks
 from .weights import Weight, apply_weights
 
@@ -51,10 +53,10 @@ class TimeShifts(NamedTuple):
 def time_shifts(
     solver: "Solver",
     model: Model,
-    observed: Any,
+    observed: Data,
     *,
     weights: Sequence[Weight] = (),
-    shots: Any = None,
+    shots: ShotNumbers = None,
 ) -> TimeShifts:
     """The lag at which each modelled trace correlates best with the observed one.
 
@@ -78,13 +80,13 @@ def time_shifts(
 
 
 def _one_shot(
-    weights: Sequence[Weight], simulate: Any, observed: Array, shot: Shot, model: Model
+    weights: Sequence[Weight], simulate: Simulation, observed: Array, shot: Shot, model: Model
 ) -> Array:
     pair = (apply_weights(weights, each, shot) for each in (simulate(model), observed))
     return lags(jnp.stack([each / peaks(each, shot) for each in pair]), shot.dt, jnp)
 
 
-def lags(pair: Any, dt: Any, xp: ModuleType) -> Any:
+def lags(pair: Array, dt: Number, xp: ModuleType) -> Array:
     """Shift and half period, (2, trace), of modelled and observed traces, (2, trace, time).
 
     `xp` is `numpy` or `jax.numpy`.

@@ -10,6 +10,8 @@ from jax import Array
 
 from ..model import Model, plain
 from ..survey import Shot
+from ..typing import Data
+from ..wave.shot import Simulation
 from ..wavelets import ricker
 from .weights import Weight, apply_weights, band_gain, check_band, window
 
@@ -25,7 +27,7 @@ _STOP_BAND = 1e-3
 def estimate_source(
     solver: "Solver",
     model: Model,
-    observed: Any,
+    observed: Data,
     *,
     per_shot: bool = False,
     band: tuple[float | None, float | None] | None = None,
@@ -84,7 +86,9 @@ def estimate_source(
     end = min(duration, (samples - 1) * dt)
     taper = np.asarray(window(dt * np.arange(samples), 0, 0.75 * end, end / 4))
 
-    def spectra(simulate: Any, traces: Array, shot: Shot, model: Model, trials: Array) -> Any:
+    def spectra(
+        simulate: Simulation, traces: Array, shot: Shot, model: Model, trials: Array
+    ) -> Any:
         shot = shot._replace(live=shot.live & jnp.any(traces != 0, axis=1))
         predicted = simulate(model, trials[shot.number % len(trials)])
         p, o = (
@@ -142,13 +146,13 @@ def _faded(traces: Array) -> Array:
     return traces * fade[None].astype(traces.dtype)
 
 
-def _power(simulate: Any, traces: Array, shot: Shot) -> Array:
+def _power(simulate: Simulation, traces: Array, shot: Shot) -> Array:
     peak = jnp.max(jnp.abs(traces))
     spectra = jnp.fft.rfft(_faded(traces / jnp.where(peak > 0, peak, 1)))
     return jnp.sum(jnp.abs(spectra) ** 2, axis=0)
 
 
-def _top_of_data(solver: "Solver", observed: Any) -> float:
+def _top_of_data(solver: "Solver", observed: Data) -> float:
     """A little above the last frequency that stands clear of the noise near Nyquist, Hz."""
     power = np.asarray(solver.sum(_power, data=observed))
     frequencies = np.fft.rfftfreq(solver.survey.shape[2], solver.survey.dt)

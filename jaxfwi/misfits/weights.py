@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from ..arrays import as_field, kept
 from ..survey import Shot, Survey
+from ..typing import Number
 from ..typing import Weight as Weight
 from .norms import Misfit, live_only, of_any_arrays
 
@@ -56,18 +57,24 @@ def bandpass(low: float | None, high: float | None, *, order: int = 6) -> Weight
     return lambda traces, shot: filtered(_plain(traces), shot.dt, low, high, order)
 
 
-def filtered(traces: Array, dt: Any, low: Any, high: Any, order: int = 6) -> Array:
+def filtered(
+    traces: Array, dt: Number, low: float | None, high: float | None, order: int = 6
+) -> Array:
     """The traces through the filter of `bandpass`. The band may be traced."""
     return _filtered(jnp, traces, dt, low, high, order)
 
 
-def filtered_on_host(traces: np.ndarray, dt: float, low: Any, high: Any) -> np.ndarray:
+def filtered_on_host(
+    traces: np.ndarray, dt: float, low: float | None, high: float | None
+) -> np.ndarray:
     """The same in NumPy, which compiles nothing."""
     with np.errstate(over="ignore"):
         return _filtered(np, traces, dt, low, high, 6)
 
 
-def _filtered(xp: ModuleType, traces: Any, dt: Any, low: Any, high: Any, order: int) -> Any:
+def _filtered(
+    xp: ModuleType, traces: Any, dt: Number, low: float | None, high: float | None, order: int
+) -> Any:
     samples = traces.shape[-1]
     # Padding keeps the end of a trace from leaking into its start.
     size = 2 ** (2 * samples - 1).bit_length()
@@ -82,7 +89,9 @@ def check_band(low: float | None, high: float | None) -> None:
         raise ValueError(f"The band is {low} to {high} Hz; expected 0 <= low < high.")
 
 
-def band_gain(frequencies: Any, low: Any, high: Any, order: int = 6, xp: ModuleType = jnp) -> Any:
+def band_gain(
+    frequencies: Any, low: float | None, high: float | None, order: int = 6, xp: ModuleType = jnp
+) -> Any:
     """The amplitude response of `bandpass`, as an array of the module `xp`."""
     f = xp.asarray(frequencies)
     gain = 1 / (1 + (f / (np.inf if high is None else high)) ** (2 * order))
@@ -123,7 +132,9 @@ def time_window(
     return _scale_by(lambda shot: window(_reduced_time(shot, velocity), start, end, fade(shot)))
 
 
-def mute(offsets: Any, times: Any, *, keep: str = "after", taper: float | None = None) -> Weight:
+def mute(
+    offsets: ArrayLike, times: ArrayLike, *, keep: str = "after", taper: float | None = None
+) -> Weight:
     """Remove what lies on one side of a line of picks, joined straight and level past its ends.
 
     Args:
@@ -145,7 +156,7 @@ def mute(offsets: Any, times: Any, *, keep: str = "after", taper: float | None =
     fade = _time_taper(taper)
 
     def factor(shot: Shot) -> Array:
-        line = jnp.interp(shot.offsets if offsets[0] < 0 else abs(shot.offsets), offsets, times)
+        line = jnp.interp(shot.offsets if offsets[0] < 0 else jnp.abs(shot.offsets), offsets, times)
         return window(shot.times[None] - line[:, None], start, end, fade(shot))
 
     return _scale_by(factor)
@@ -196,7 +207,7 @@ def array_weight(survey: Survey, values: ArrayLike) -> Weight:
     return _scale_by(lambda shot: jnp.asarray(array)[shot.number % len(array)].reshape(shape))
 
 
-def window(values: Any, start: Any, end: Any, taper: Any) -> Array:
+def window(values: Any, start: Number, end: Number, taper: Number) -> Array:
     """1 from `start` to `end`, falling to 0 as a squared cosine over `taper` on either side."""
     beyond = jnp.maximum(start - values, values - end)
     fading = jnp.cos(jnp.pi / 2 * beyond / taper) ** 2

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from ..typing import Tree
 
 DECREASE = 1e-4
 CURVATURE = 0.9
@@ -23,7 +25,7 @@ class Trial(NamedTuple):
     value: float
     slope: float
     predicted: float = 0.0
-    point: Any = None
+    point: Tree = None
 
 
 def wolfe(

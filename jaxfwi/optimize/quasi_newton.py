@@ -211,7 +211,9 @@ class LBFGS:
         return gram(self.preconditioner) if self.preconditioner else lambda vector, _: vector
 
 
-def _check_start(x: np.ndarray, f: float, g: np.ndarray, lower: Any, upper: Any) -> None:
+def _check_start(
+    x: np.ndarray, f: float, g: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> None:
     if not (np.isfinite(f) and np.isfinite(g).all()):
         raise ValueError(
             f"The objective is {f:g} and its gradient has {np.sum(~np.isfinite(g))} entries that "

@@ -1,7 +1,6 @@
 """Pytrees as float64 vectors on the host, where no product of float32 numbers can overflow."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +8,7 @@ import numpy as np
 
 from ..arrays import as_array, as_field
 from ..compiled.shared import Shared
+from ..typing import Array
 from ..typing import Tree as Tree
 
 
@@ -52,7 +52,7 @@ def box(bounds: tuple[Tree, Tree] | None, like: Tree) -> tuple[np.ndarray, np.nd
             exact = as_array(-inwards if part is None else part, "bound", np.float64)
             return jax.tree.map(lambda leaf: rounded(exact, leaf), branch)
 
-        def rounded(exact: np.ndarray, leaf: Any) -> np.ndarray:
+        def rounded(exact: np.ndarray, leaf: Array) -> np.ndarray:
             near = exact.astype(_dtype(leaf))
             outside = near < exact if inwards > 0 else near > exact
             if outside.any():
@@ -72,7 +72,9 @@ def box(bounds: tuple[Tree, Tree] | None, like: Tree) -> tuple[np.ndarray, np.nd
     return lower, upper
 
 
-def movable(x: np.ndarray, gradient: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
+def movable(
+    x: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
     """True where a step against the gradient stays inside the box."""
     return (lower < upper) & ~((x <= lower) & (gradient > 0)) & ~((x >= upper) & (gradient < 0))
 

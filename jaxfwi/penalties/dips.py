@@ -6,10 +6,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import as_array
 from ..grid import Grid
-from ..model import Model
+from ..model import Field, Model
 from ..surface import air as air_of
 from .fields import PenaltyFn, on_grid, per_node, without_air
 from .ground import Grounded, Surface
@@ -18,9 +19,9 @@ from .picks import Picks, joined, surfaces
 
 def along_dips(
     grid: Grid,
-    dips: Any,
+    dips: ArrayLike,
     *,
-    strength: Any = 1.0,
+    strength: ArrayLike = 1.0,
     faults: Picks | np.ndarray = (),
     surface: Surface = None,
 ) -> PenaltyFn:
@@ -51,7 +52,9 @@ def in_ground(weights: np.ndarray, air: np.ndarray) -> np.ndarray:
     return weights * ~np.any(corners(air), axis=0)
 
 
-def stencil(grid: Grid, dips: Any, strength: np.ndarray, faults: Picks | np.ndarray) -> np.ndarray:
+def stencil(
+    grid: Grid, dips: ArrayLike, strength: np.ndarray, faults: Picks | np.ndarray
+) -> np.ndarray:
     """Weights of strength · D on the four corners of each cell, (corner, nz − 1, nx − 1).
 
     Both derivatives are taken at the cell's centre (Hale 2007), so no dip is favoured and next to
@@ -81,7 +84,7 @@ def derivative(weights: Any, array: jax.Array) -> jax.Array:
     return jnp.sum(weights.astype(array.dtype) * jnp.stack(corners(array)), axis=0)
 
 
-def corners(array: Any) -> list[Any]:
+def corners(array: Field) -> list[Any]:
     """The top left, top right, bottom left and bottom right node of each cell."""
     return [array[:-1, :-1], array[:-1, 1:], array[1:, :-1], array[1:, 1:]]
 

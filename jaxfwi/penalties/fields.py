@@ -1,7 +1,6 @@
 """Which array of a model a penalty acts on, and the per-node values that come with it."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import as_field, kept
 from ..grid import Grid
-from ..model import PARAMETERS
+from ..model import PARAMETERS, Model
 from ..typing import PenaltyFn as PenaltyFn
 from .ground import Grounded, below
 
@@ -29,7 +28,7 @@ def on(name: str, penalty: PenaltyFn) -> PenaltyFn:
     return Grounded(make, np.array(False))
 
 
-def field(model: Any, name: str | None = None) -> jax.Array:
+def field(model: Model, name: str | None = None) -> jax.Array:
     """One field of a model, as floating point: by default its wave speed, as a bare array is."""
     fields = model if isinstance(model, Mapping) else dict.fromkeys(_SPEEDS, model)
     name = name or next((speed for speed in _SPEEDS if speed in fields), _SPEEDS[0])
@@ -48,14 +47,14 @@ def without_air(array: jax.Array, air: np.ndarray, value: ArrayLike = 0) -> jax.
     return jnp.where(air, jnp.asarray(value, array.dtype), array) if air.any() else array
 
 
-def on_grid(grid: Grid, model: Any) -> jax.Array:
+def on_grid(grid: Grid, model: Model) -> jax.Array:
     """The wave speed of a model, or a bare array, checked against the grid."""
     array = field(model)
     grid.check(array)
     return array
 
 
-def shaped_like(other: np.ndarray, name: str, model: Any) -> jax.Array:
+def shaped_like(other: np.ndarray, name: str, model: Model) -> jax.Array:
     """The wave speed of a model, or a bare array, checked against another array."""
     array = field(model)
     if array.shape != other.shape:
@@ -69,7 +68,7 @@ def shaped_like(other: np.ndarray, name: str, model: Any) -> jax.Array:
 
 def per_node(
     shape: tuple[int, ...],
-    value: Any,
+    value: object,
     name: str,
     *,
     finite: bool = True,

@@ -1,11 +1,11 @@
 """Penalties on the distance from a reference model."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import as_array
 from ..model import Model
@@ -13,7 +13,7 @@ from .fields import PenaltyFn, per_node, shaped_like, without_air
 from .ground import Grounded
 
 
-def prior(reference: Any, sigma: Any) -> PenaltyFn:
+def prior(reference: ArrayLike, sigma: ArrayLike) -> PenaltyFn:
     """Pull the model towards `reference`: ½ Σ ((m − reference) / sigma)².
 
     Args:
@@ -38,7 +38,9 @@ def prior(reference: Any, sigma: Any) -> PenaltyFn:
     return Grounded(lambda air: partial(penalty, air), np.zeros(reference.shape, bool))
 
 
-def relative_entropy(reference: Any, *, squared: bool = True, weights: Any = 1.0) -> PenaltyFn:
+def relative_entropy(
+    reference: ArrayLike, *, squared: bool = True, weights: ArrayLike = 1.0
+) -> PenaltyFn:
     """Pull the model towards `reference` r by the divergence (Σ m ln(m / r) − (m − r))².
 
     Args:
@@ -76,7 +78,7 @@ def _divergence(m: jax.Array, r: np.ndarray) -> jax.Array:
     return jnp.where(jnp.abs(v) < 0.1, near, m * jnp.log(m / r) - (m - r))
 
 
-def _known(reference: Any, used: np.ndarray) -> np.ndarray:
+def _known(reference: ArrayLike, used: np.ndarray) -> np.ndarray:
     """The reference, with a harmless value wherever it has no weight."""
     array = np.where(used, as_array(reference, "reference", np.float64), 1.0)
     if not np.isfinite(array).all():

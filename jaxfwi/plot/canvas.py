@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -75,7 +76,7 @@ def title(axes: Axes, text: str) -> None:
     axes.set_title(text, loc="left", fontsize="medium", parse_math=False)
 
 
-def legend(axes: Axes, lines: list[Any], labels: Iterable[str]) -> None:
+def legend(axes: Axes, lines: Sequence[Artist], labels: Iterable[str]) -> None:
     """Put a legend under the figure, with labels as written: no mathtext, no hiding by "_"."""
     columns = min(4, int(axes.figure.bbox.width / axes.figure.dpi / 2))
     box = axes.figure.legend(

@@ -9,11 +9,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike
 
 from .. import misfits
 from ..misfits.weights import Weight, apply_weights
 from ..survey import Survey
+from ..typing import Data
 from ..workflows.quality import Quality
 from . import canvas
 from .traces import receiver_axis, traces_of
@@ -32,8 +32,8 @@ _STYLES = {
 
 def shot_match(
     survey: Survey,
-    observed: ArrayLike | Sequence[ArrayLike],
-    modelled: ArrayLike | Sequence[ArrayLike],
+    observed: Data,
+    modelled: Data,
     shot: int = 0,
     *,
     band: tuple[float | None, float | None] | None = None,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..arrays import as_array
@@ -74,11 +75,11 @@ def _penalties(histories: Mapping[str, History]) -> list[str]:
     return list(dict.fromkeys(terms))
 
 
-def _is_history(run: Any) -> bool:
+def _is_history(run: object) -> bool:
     return isinstance(run, Mapping) and "iteration" in run and "data" in run
 
 
-def _curve(axes: Axes, history: Any, against: str, values: np.ndarray, style: dict) -> Any:
+def _curve(axes: Axes, history: History, against: str, values: np.ndarray, style: dict) -> Line2D:
     breaks = np.flatnonzero(np.diff(history["stage"])) + 1
     along = np.insert(as_array(history[against], against, float), breaks, np.nan)
     shown = np.insert(np.where(values > 0, values, np.nan), breaks, np.nan)

@@ -1,22 +1,23 @@
 """Shot gathers and wavelets."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from ..arrays import as_array
 from ..survey import Survey
+from ..typing import Data
 from ..wavelets import highest_frequency, rows
 from . import canvas
 
 
 def gathers(
-    survey: Survey, data: Any | Mapping[str, Any], shot: int = 0, *, clip: float = 98.0
+    survey: Survey, data: Data | Mapping[str, Data], shot: int = 0, *, clip: float = 98.0
 ) -> Figure:
     """One shot of each set of data, side by side on one colour scale. Dead traces show grey.
 
@@ -36,8 +37,8 @@ def gathers(
 
 def fit(
     survey: Survey,
-    observed: Any,
-    modelled: Any,
+    observed: Data,
+    modelled: Data,
     shot: int = 0,
     *,
     receiver: int | None = None,
@@ -66,7 +67,7 @@ def fit(
     return figure
 
 
-def wavelet(survey: Survey, wavelets: Any = None) -> Figure:
+def wavelet(survey: Survey, wavelets: ArrayLike | None = None) -> Figure:
     """The survey's wavelet, or that of each shot, and its amplitude spectrum.
 
     Args:
@@ -96,7 +97,7 @@ def wavelet(survey: Survey, wavelets: Any = None) -> Figure:
     return figure
 
 
-def traces_of(survey: Survey, data: Any, shot: int) -> np.ndarray:
+def traces_of(survey: Survey, data: Data, shot: int) -> np.ndarray:
     """The traces of one shot, without padding."""
     if not 0 <= shot < len(survey):
         raise ValueError(f"shot is {shot}; the survey has shots 0 to {len(survey) - 1}.")

@@ -1,13 +1,14 @@
 """Smoothing along the layers."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..grid import Grid
+from ..model import Field
 from ..penalties.dips import derivative, in_ground, stencil
 from ..penalties.fields import on_grid, per_node
 from ..penalties.ground import Surface
@@ -17,7 +18,12 @@ from .dissection import Level, factor, solve
 
 
 def along_dips(
-    grid: Grid, dips: Any, *, length: Any, faults: Picks | np.ndarray = (), surface: Surface = None
+    grid: Grid,
+    dips: ArrayLike,
+    *,
+    length: ArrayLike,
+    faults: Picks | np.ndarray = (),
+    surface: Surface = None,
 ) -> "DipSmoother":
     """Smooth along the layers: S = (I + Dᵀ length² D)⁻¹. 2D only.
 
@@ -67,7 +73,7 @@ class DipSmoother:
     levels: list[Level] = field(repr=False)
     air: jax.Array | None = field(default=None, repr=False)
 
-    def __call__(self, array: Any) -> jax.Array:
+    def __call__(self, array: Field) -> jax.Array:
         """S array, which is also Sᵀ array."""
         array = on_grid(self.grid, array)
         if self.air is None:
@@ -82,7 +88,7 @@ class DipSmoother:
         air = air | own
         return _factored(self.grid, in_ground(np.asarray(self.weights, float), air), air)
 
-    def inverse(self, array: Any) -> jax.Array:
+    def inverse(self, array: Field) -> jax.Array:
         """S⁻¹ array = array + Dᵀ length² D array."""
         array = on_grid(self.grid, array)
         ground = array if self.air is None else jnp.where(self.air, 0, array)
@@ -92,7 +98,7 @@ class DipSmoother:
 
 @jax.jit
 def _smooth(smoother: DipSmoother, array: jax.Array) -> jax.Array:
-    def solver(_: Any, side: jax.Array) -> jax.Array:
+    def solver(_: object, side: jax.Array) -> jax.Array:
         return solve(smoother.levels, side.astype(smoother.weights.dtype)).astype(side.dtype)
 
     # Declared as a symmetric solve, its transpose is the same code and no slower.

@@ -1,13 +1,14 @@
 """Exponential smoothing with lengths that vary in space, and such lengths from horizons."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..grid import Grid
+from ..model import Field
 from ..penalties.fields import on_grid, per_node, without_air
 from ..penalties.ground import Grounded, Surface
 from ..penalties.picks import Picks, joined, surfaces
@@ -21,9 +22,9 @@ _ROOT_TERMS = 6
 def exponential(
     grid: Grid,
     *,
-    length_z: Any = 0.0,
-    length_x: Any = 0.0,
-    length_y: Any = 0.0,
+    length_z: ArrayLike = 0.0,
+    length_x: ArrayLike = 0.0,
+    length_y: ArrayLike = 0.0,
     once: bool = False,
     surface: Surface = None,
 ) -> Preconditioner:
@@ -56,7 +57,7 @@ def exponential(
             if length.any()
         }
 
-        def apply(array: Any) -> jax.Array:
+        def apply(array: Field) -> jax.Array:
             array = on_grid(grid, array)
             smooth = without_air(array, air)
             for axis, factors in passes.items():

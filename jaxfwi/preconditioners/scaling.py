@@ -1,12 +1,13 @@
 """Preconditioners that scale each node, and their composition with any other."""
 
 from functools import reduce
-from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..grid import Grid
+from ..model import Field
 from ..penalties.fields import field, per_node, shaped_like
 from ..penalties.ground import Grounded, Surface, below
 from ..shots import Compiled
@@ -33,18 +34,18 @@ def chain(*parts: Preconditioner) -> Preconditioner:
 def twice(preconditioner: Preconditioner) -> Preconditioner:
     """S Sᵀ, which is what the optimiser applies to a gradient: for looking at its effect."""
 
-    def apply(array: Any) -> jax.Array:
+    def apply(array: Field) -> jax.Array:
         return preconditioner(*jax.vjp(preconditioner, array)[1](array))
 
     compiled = Compiled(apply)
     return lambda array: compiled(field(array))
 
 
-def scale(factors: Any) -> Preconditioner:
+def scale(factors: ArrayLike) -> Preconditioner:
     """Multiply each node by its factor, and so the gradient by the factor's square."""
     factors = per_node(np.shape(factors), factors, "The map of factors")
 
-    def apply(array: Any) -> jax.Array:
+    def apply(array: Field) -> jax.Array:
         array = shaped_like(factors, "preconditioner", array)
         return array * factors.astype(array.dtype)
 
@@ -70,7 +71,7 @@ def depth(
     )
 
 
-def illumination(hessian: Any, *, floor: float = 1e-2) -> Preconditioner:
+def illumination(hessian: ArrayLike, *, floor: float = 1e-2) -> Preconditioner:
     """Divide the gradient by the diagonal H of the Hessian: S = (H / median(H) + floor)^−½.
 
     Args:

@@ -1,7 +1,7 @@
 """Well logs carried along the layers."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ from ..survey import Points
 from ..well import Well
 from .interpolation import check_positive, field_of
 from .logs import Logs, logs_on
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # How much harder a log holds its nodes than the layer pulls on them.
 _GRIP = 1000.0
@@ -107,7 +110,7 @@ def along_layers(
     return Prior(prior, np.where(ground & (share > _REACHED), sigma, np.inf))
 
 
-def _sampling(grid: Grid, logs: Logs, ground: np.ndarray) -> tuple[Any, np.ndarray]:
+def _sampling(grid: Grid, logs: Logs, ground: np.ndarray) -> tuple["csr_array", np.ndarray]:
     """The sparse matrix that reads a model where the wells are logged, and the logs there."""
     across = ((logs.position[logs.logged, 0] - grid.x[0]) / grid.spacing[1]).clip(
         0, len(grid.x) - 1
@@ -135,7 +138,7 @@ def _roughness(
     return sparse.vstack([_matrix(grid, w, nodes) for w in (along, dip_error * across, checkers)])
 
 
-def _matrix(grid: Grid, weights: np.ndarray, nodes: np.ndarray) -> Any:
+def _matrix(grid: Grid, weights: np.ndarray, nodes: np.ndarray) -> "csr_array":
     """One row for each weighted sum of nodes; the terms of a sum lie along the first axis."""
     from scipy import sparse
 

@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
+import jax
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -17,6 +17,7 @@ from ..jobs.file.misfits import PROJECTION
 from ..jobs.inputs import Inputs
 from ..misfits.weights import apply_weights
 from ..shots import Compiled
+from ..typing import Weight
 from .section import Section
 
 _SHOTS = 60
@@ -121,7 +122,7 @@ def _held_out(
 
 
 def _weigh(
-    survey: "fwi.Survey", number: int, weights: list[Any], seen: np.ndarray, modelled: Any
+    survey: "fwi.Survey", number: int, weights: list[Weight], seen: np.ndarray, modelled: jax.Array
 ) -> np.ndarray:
     """Both gathers through the weights, without padding. Dead traces stay NaN."""
     shot, count = survey.shot(number), len(seen)

@@ -6,13 +6,13 @@ from typing import Any
 import jaxfwi as fwi
 
 from ..jobs.inputs import Inputs
-from ..model import PARAMETERS
+from ..model import PARAMETERS, Field
 from .section import Section
 from .ties import tie
 
 
 def ties(
-    result: "fwi.Result", inputs: Inputs, panels: dict[str, dict[str, Any]]
+    result: "fwi.Result", inputs: Inputs, panels: dict[str, dict[str, Field]]
 ) -> Iterator[Section]:
     """For each parameter that was inverted and is logged."""
     grid, figures = result.grid, {}

@@ -5,11 +5,12 @@ Every process must make the same call with the same shapes: `processes` sees to 
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from ..typing import Tree
 
 # Bytes are padded to a multiple of this, since each new size is compiled.
 _PAGE = 1024
@@ -19,17 +20,17 @@ class LostProcessError(ConnectionError):
     """A collective failed, after which no other can be trusted."""
 
 
-def summed(tree: Any) -> Any:
+def summed(tree: Tree) -> Tree:
     """The sum of each leaf over the processes."""
     return _across(_sum, tree)
 
 
-def largest(tree: Any) -> Any:
+def largest(tree: Tree) -> Tree:
     """The maximum of each leaf over the processes."""
     return _across(_max, tree)
 
 
-def gathered(tree: Any) -> Any:
+def gathered(tree: Tree) -> Tree:
     """Each leaf of every process, along a new first axis."""
     return _across(_keep, tree)
 
@@ -74,16 +75,16 @@ def _mesh() -> Mesh:
 
 
 @cache
-def _compiled(operation: Callable[[jax.Array], jax.Array]) -> Callable[[Any], Any]:
+def _compiled(operation: Callable[[jax.Array], jax.Array]) -> Callable[[Tree], Tree]:
     everywhere = NamedSharding(_mesh(), PartitionSpec())
     return jax.jit(lambda tree: jax.tree.map(operation, tree), out_shardings=everywhere)
 
 
-def _across(operation: Callable[[jax.Array], jax.Array], tree: Any) -> Any:
+def _across(operation: Callable[[jax.Array], jax.Array], tree: Tree) -> Tree:
     """`operation` on each leaf, as if those of all processes were stacked."""
     sharding = NamedSharding(_mesh(), PartitionSpec("process"))
 
-    def stack(leaf: Any) -> jax.Array:
+    def stack(leaf: object) -> jax.Array:
         row = jax.device_put(np.asarray(leaf)[None], jax.local_devices()[0])
         shape = (jax.process_count(), *row.shape[1:])
         return jax.make_array_from_single_device_arrays(shape, sharding, [row])

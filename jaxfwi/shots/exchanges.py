@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from ..typing import Array, Tree
 from . import collectives
 from .processes import alone, checksum, count, guarded, is_first, mine, roll_call
 
@@ -42,7 +43,7 @@ def each(function: Callable[[T], Any], items: Sequence[T]) -> list[Any]:
     return [shares[i % count()][i // count()] for i in range(len(items))]
 
 
-def added(tree: Any) -> Any:
+def added(tree: Tree) -> Tree:
     """The sum over processes of a pytree of arrays, in JAX's precision."""
     if count() == 1:
         return tree
@@ -51,7 +52,7 @@ def added(tree: Any) -> Any:
         return collectives.summed(tree)
 
 
-def agreed(tree: Any, purpose: Any = None) -> Any:
+def agreed(tree: Tree, purpose: object = None) -> Tree:
     """The first process's version of a pytree: `tree` itself, unless any process's differs.
 
     If none does, only a checksum is sent.
@@ -70,20 +71,20 @@ def agreed(tree: Any, purpose: Any = None) -> Any:
     return jax.tree.unflatten(structure, map(_refilled, leaves, arrays, parts))
 
 
-def outline(tree: Any) -> list[tuple[tuple[int, ...], str]]:
+def outline(tree: Tree) -> list[tuple[tuple[int, ...], str]]:
     """The shape and type of each leaf, on which the processes must agree before they send it."""
     return [(np.shape(leaf), leaf.dtype.name) for leaf in jax.tree.leaves(tree)]
 
 
-def _is_key(leaf: Any) -> bool:
+def _is_key(leaf: object) -> bool:
     return isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
 
 
-def _key_data(leaf: Any) -> Any:
+def _key_data(leaf: Array) -> Tree:
     return jax.random.key_data(leaf) if _is_key(leaf) else leaf
 
 
-def _refilled(leaf: Any, array: np.ndarray, content: np.ndarray) -> Any:
+def _refilled(leaf: Array, array: np.ndarray, content: np.ndarray) -> Tree:
     """A leaf of the same kind with another content."""
     array = content.copy().view(array.dtype).reshape(array.shape)
     if _is_key(leaf):

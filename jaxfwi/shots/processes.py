@@ -101,7 +101,7 @@ def guarded() -> Iterator[None]:
             raise
 
 
-def roll_call(purpose: Any, value: int = 0) -> tuple[int, int]:
+def roll_call(purpose: object, value: int = 0) -> tuple[int, int]:
     """Wait for all processes, and give the least and the greatest of their 31-bit values.
 
     It raises on all if one has failed, or has come with another `purpose`.
@@ -193,7 +193,7 @@ def _interrupts_deferred() -> Iterator[None]:
         yield
         return
 
-    def defer(*_: Any) -> None:
+    def defer(*_: object) -> None:
         _link.interrupted = True
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 

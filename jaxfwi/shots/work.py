@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ import numpy as np
 from jax import lax
 
 from ..compiled import Compiled
+from ..typing import Tree
 from . import collectives, exchanges, processes
 from .launch import cores
 
@@ -60,35 +61,35 @@ class Work(NamedTuple):
         in_turn: How many shots a core takes in one call.
     """
 
-    program: Callable[..., Any]
-    load: Callable[[int], Any]
-    shared: Any
+    program: Callable[..., Tree]
+    load: Callable[[int], Tree]
+    shared: Tree
     numbers: Sequence[int]
     at_once: int
-    blank: Callable[[], Any]
+    blank: Callable[[], Tree]
     in_turn: int = 1
 
 
 class Unsummed(NamedTuple):
     """A part of a shot's result that only `stacked` keeps. `total` gives None in its place."""
 
-    value: Any
+    value: Tree
 
 
-def program(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+def program(function: Callable[[Tree, Tree], Tree]) -> Callable[..., Tree]:
     """Compile `function(inputs, shared)` for a stack of shots, of which the first `count` are real.
 
     It returns a list of results. A core takes the shots in turn, an accelerator side by side.
     Like any `Compiled` function, it follows changes in what `function` reads.
     """
 
-    def batched(stack: Any, count: int, shared: Any) -> list[Any]:
+    def batched(stack: Tree, count: int, shared: Tree) -> list[Tree]:
         one_shot = jax.jit(lambda inputs, shared: function(inputs, shared))
         size = len(jax.tree.leaves(stack)[0])
         if size == 1:
             return [one_shot(_row(stack, 0), shared)]
 
-        def in_turn(row: Any) -> Any:
+        def in_turn(row: Tree) -> Tree:
             shapes = one_shot.eval_shape(row[1], shared)
             return lax.cond(
                 row[0] < count,
@@ -105,7 +106,7 @@ def program(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return Compiled(batched)
 
 
-def total(work: Work) -> Any:
+def total(work: Work) -> Tree:
     """The sum over shots, taken in their order so that it is the same on every run."""
     with processes.guarded(), _held(work):
         results = _results(work) if processes.mine(work.numbers) else [_zeros(work)]
@@ -116,7 +117,7 @@ def total(work: Work) -> Any:
         return jax.tree.map(jnp.asarray, collectives.summed(own))
 
 
-def stacked(work: Work) -> Any:
+def stacked(work: Work) -> Tree:
     """Every shot's result, along a new first axis, on every process."""
     count, rounds = len(work.numbers), -(-len(work.numbers) // processes.count())
     with processes.guarded(), _held(work):
@@ -132,7 +133,7 @@ def stacked(work: Work) -> Any:
 
 
 def traced_map(
-    function: Callable[[Any], Any], inputs: Any, at_once: int, keep: bool = False
+    function: Callable[[Tree], Tree], inputs: Tree, at_once: int, keep: bool = False
 ) -> jax.Array:
     """Map over the first axis inside a JAX transformation, `at_once` shots at a time.
 
@@ -155,21 +156,21 @@ def _held(work: Work) -> AbstractContextManager[None]:
     return work.program.held() if isinstance(work.program, Compiled) else nullcontext()
 
 
-def _summable(result: Any) -> Any:
-    def unsummed(part: Any) -> bool:
+def _summable(result: Tree) -> Tree:
+    def unsummed(part: Tree) -> bool:
         return isinstance(part, Unsummed)
 
     return jax.tree.map(lambda part: None if unsummed(part) else part, result, is_leaf=unsummed)
 
 
-def _zeros(work: Work) -> Any:
+def _zeros(work: Work) -> Tree:
     """Zeros in the shape of a shot's result."""
     # Under a new name: JAX would remember the shapes that the program once gave.
     (shapes,) = jax.eval_shape(lambda *x: work.program(*x), _stack([work.blank()]), 1, work.shared)
     return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes)
 
 
-def _meet(work: Work, result: Any) -> None:
+def _meet(work: Work, result: Tree) -> None:
     """Wait for all processes, and make sure that they have done their parts of the same work."""
     purpose = (list(work.numbers), exchanges.outline(result))
     first = exchanges.agreed(work.shared, purpose)
@@ -180,8 +181,8 @@ def _meet(work: Work, result: Any) -> None:
         )
 
 
-def _alike(left: Any, right: Any) -> bool:
-    def close(a: Any, b: Any) -> bool:
+def _alike(left: Tree, right: Tree) -> bool:
+    def close(a: np.ndarray, b: np.ndarray) -> bool:
         if not jnp.issubdtype(jnp.asarray(a).dtype, jnp.inexact):
             return bool(jnp.all(a == b))
         peak = np.abs(np.nan_to_num(b)).max(initial=0)
@@ -190,16 +191,16 @@ def _alike(left: Any, right: Any) -> bool:
     return jax.tree.all(jax.tree.map(close, left, right))
 
 
-def _stack(trees: list[Any]) -> Any:
+def _stack(trees: list[Tree]) -> Tree:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
-def _row(tree: Any, index: int) -> Any:
+def _row(tree: Tree, index: int) -> Tree:
     return jax.tree.map(lambda x: x[index], tree)
 
 
 @jax.jit
-def _add(left: Any, right: Any) -> Any:
+def _add(left: Tree, right: Tree) -> Tree:
     return jax.tree.map(jnp.add, left, right)
 
 
@@ -208,7 +209,7 @@ def _threads(count: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, "jaxfwi")
 
 
-def _results(work: Work) -> Iterator[Any]:
+def _results(work: Work) -> Iterator[Tree]:
     """The result of each of this process's shots. Each core or accelerator takes batches."""
     devices, numbers = jax.local_devices(), processes.mine(work.numbers)
     workers, size = (work.at_once, work.in_turn) if on_cpu() else (len(devices), work.at_once)
@@ -222,7 +223,7 @@ def _results(work: Work) -> Iterator[Any]:
     # Other threads do not inherit `with jax.enable_x64()`.
     double = jnp.result_type(float) == np.float64
 
-    def run(turn: int) -> list[Any]:
+    def run(turn: int) -> list[Tree]:
         with jax.enable_x64(double), processes.alone():
             inputs = [work.load(number) for number in batches[turn]]
             stack = _stack(inputs + inputs[-1:] * (size - len(inputs)))
@@ -231,11 +232,11 @@ def _results(work: Work) -> Iterator[Any]:
                 results = jax.device_put(results, devices[0])
             return jax.block_until_ready(results)
 
-    def oldest() -> list[Any]:
+    def oldest() -> list[Tree]:
         processes.check_interrupt()
         return pending.popleft().result()
 
-    pending: deque[Future[list[Any]]] = deque()
+    pending: deque[Future[list[Tree]]] = deque()
     try:
         for turn in range(len(batches)):
             pending.append(_threads(workers).submit(run, turn))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from ..survey import Survey
+from ..typing import Data
 from ..wave import records
 from .picker import pick_with_uncertainty
 from .picks import Picks
@@ -17,9 +18,7 @@ _SLOWEST, _FASTEST = 30.0, 1e4  # m/s, of any first arrival
 _SHOTS = 5  # whose traces are compared with the picks
 
 
-def matched(
-    picks: Picks, survey: Survey, observed: Sequence[ArrayLike] | np.ndarray | None = None
-) -> Picks:
+def matched(picks: Picks, survey: Survey, observed: Data | None = None) -> Picks:
     """The picks, on the survey's own shots and receivers.
 
     Stations are matched by their horizontal position, and by depth only where several share one.

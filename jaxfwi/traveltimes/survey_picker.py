@@ -1,20 +1,16 @@
 """First arrivals picked on every shot of a survey, and checked against each other."""
 
-from collections.abc import Sequence
-
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from ..survey import Survey
+from ..typing import Data
 from ..wave import records
 from .picker import Alternatives, alternatives
 from .picks import Picks
 
 
-def pick_survey(
-    survey: Survey, observed: Sequence[ArrayLike] | np.ndarray, *, known_wavelet: bool = False
-) -> Picks:
+def pick_survey(survey: Survey, observed: Data, *, known_wavelet: bool = False) -> Picks:
     """The first arrivals of every shot, with their uncertainties.
 
     Each gather is picked as by `pick`, one component at a time, and all vote on the direction of

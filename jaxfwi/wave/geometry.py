@@ -8,6 +8,7 @@ import numpy as np
 from ..source_arrays import padded
 from ..surface import depth_between
 from ..survey import Points
+from ..typing import Array
 from . import cut_cells, stations
 from .firing import Firing, firings
 from .near_ground import grounded
@@ -44,7 +45,7 @@ class Placement(NamedTuple):
     corner: Any
     source: Sites
     receivers: Sites
-    recorded: Any
+    recorded: Array
     cut: cut_cells.Cut | None
     firing: Firing | None
 

@@ -4,8 +4,8 @@
 `vmap` or for second derivatives, so this is a primitive of our own.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,9 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.tree import unflatten
 
-Map = Callable[[Any, Any], Any]
+from ..typing import Tree
+
+Map = Callable[[Tree, Tree], Tree]
 """`(constants, x) -> y`, linear in x."""
 
 
@@ -30,11 +32,11 @@ class _Maps(NamedTuple):
 def call(
     forward: Map,
     transpose: Map,
-    constants: Any,
-    x: Any,
-    like: Any,
+    constants: Tree,
+    x: Tree,
+    like: Tree,
     plain: tuple[Map, Map] | None = None,
-) -> Any:
+) -> Tree:
     """`forward(constants, x)`, for which reverse mode will use `transpose(constants, ȳ)`.
 
     Args:
@@ -48,7 +50,7 @@ def call(
     leaves, tree = jax.tree.flatten(constants)
     inputs, outputs = jax.tree.structure(x), jax.tree.structure(like)
 
-    def flat(function: Map, source: Any) -> Map:
+    def flat(function: Map, source: Tree) -> Map:
         return lambda c, x: jax.tree.leaves(function(unflatten(tree, c), unflatten(source, x)))
 
     forms = (forward, transpose, *(plain or (forward, transpose)))
@@ -57,19 +59,28 @@ def call(
     return unflatten(outputs, results)
 
 
-def _types(arrays: Any) -> tuple[Any, ...]:
+def _types(arrays: Tree) -> tuple[Tree, ...]:
     return tuple(jax.core.ShapedArray(array.shape, array.dtype) for array in arrays)
 
 
-def _bind(maps: _Maps, constants: Any, x: Any, types: tuple[Any, ...]) -> Any:
+def _bind(maps: _Maps, constants: Tree, x: Tree, types: tuple[Tree, ...]) -> Tree:
     return _primitive.bind(*constants, *x, maps=maps, split=len(constants), types=types)
 
 
-def _run(*arguments: Any, maps: _Maps, split: int, types: Any) -> Any:
+def _run(
+    *arguments: jax.Array, maps: _Maps, split: int, types: tuple[jax.core.ShapedArray, ...]
+) -> Tree:
     return maps.forward(arguments[:split], arguments[split:])
 
 
-def _jvp(primals: Any, tangents: Any, *, maps: _Maps, split: int, types: Any) -> Any:
+def _jvp(
+    primals: Tree,
+    tangents: Tree,
+    *,
+    maps: _Maps,
+    split: int,
+    types: tuple[jax.core.ShapedArray, ...],
+) -> Tree:
     constants, x = list(primals[:split]), primals[split:]
     change = _bind(maps, constants, map(ad.instantiate_zeros, tangents[split:]), types)
     moving = {i: t for i, t in enumerate(tangents[:split]) if not isinstance(t, ad.Zero)}
@@ -83,7 +94,13 @@ def _jvp(primals: Any, tangents: Any, *, maps: _Maps, split: int, types: Any) ->
     return _bind(maps, constants, x, types), change
 
 
-def _transpose(cotangents: Any, *arguments: Any, maps: _Maps, split: int, types: Any) -> Any:
+def _transpose(
+    cotangents: Tree,
+    *arguments: jax.Array,
+    maps: _Maps,
+    split: int,
+    types: tuple[jax.core.ShapedArray, ...],
+) -> Tree:
     x = arguments[split:]
     swapped = _Maps(maps.transpose, maps.forward, maps.plain_transpose, maps.plain_forward)
     types = _types(a.aval if ad.is_undefined_primal(a) else a for a in x)
@@ -92,7 +109,14 @@ def _transpose(cotangents: Any, *arguments: Any, maps: _Maps, split: int, types:
     return [None] * split + wanted
 
 
-def _batch(arguments: Any, axes: Any, *, maps: _Maps, split: int, types: Any) -> Any:
+def _batch(
+    arguments: Sequence[jax.Array],
+    axes: Sequence[int | None],
+    *,
+    maps: _Maps,
+    split: int,
+    types: tuple[jax.core.ShapedArray, ...],
+) -> Tree:
     size = next(a.shape[axis] for a, axis in zip(arguments, axes, strict=True) if axis is not None)
     x = [
         jnp.broadcast_to(a, (size, *a.shape)) if axis is None else jnp.moveaxis(a, axis, 0)
@@ -121,31 +145,31 @@ def fully_differentiable(fast: Map, reference: Map, forward_too: bool) -> Map:
     derivatives come from `reference`, which is traced only if they are asked for.
     """
 
-    def plain_push(at: Any, change: Any) -> Any:
+    def plain_push(at: Tree, change: Tree) -> Tree:
         return jax.jvp(lambda p: reference(p, at[1]), (at[0],), (change,))[1]
 
-    def plain_pull(at: Any, y: Any) -> Any:
+    def plain_pull(at: Tree, y: Tree) -> Tree:
         return jax.vjp(lambda p: reference(p, at[1]), at[0])[1](y)[0]
 
-    def push(at: Any, change: Any) -> Any:
+    def push(at: Tree, change: Tree) -> Tree:
         return at[2](change) if forward_too else plain_push(at, change)
 
-    def pull(at: Any, y: Any) -> Any:
+    def pull(at: Tree, y: Tree) -> Tree:
         return jax.linear_transpose(at[2], at[0])(y)[0]
 
     @jax.custom_jvp
-    def known(at: Any, value: Any) -> Any:
+    def known(at: Tree, value: Tree) -> Tree:
         """`value`, as the function of the parameters that it is."""
         return value
 
     @known.defjvp
-    def along(primals: Any, tangents: Any) -> Any:
+    def along(primals: Tree, tangents: Tree) -> Tree:
         at, value = primals
         return known(at, value), call(
             push, pull, at, tangents[0][0], value, (plain_push, plain_pull)
         )
 
-    def derivative(point: Any, tangents: Any) -> Any:
+    def derivative(point: Tree, tangents: Tree) -> Tree:
         value, linearised = jax.linearize(lambda p: fast(p, point[1]), lax.stop_gradient(point[0]))
         return along(((*point, linearised), value), (tangents,))
 

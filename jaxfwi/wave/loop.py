@@ -6,11 +6,12 @@ An engine is a module with three functions: `at_rest(layout)` gives its state be
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 from jax import lax
 
+from ..typing import Tree
 from .layout import Layout
 from .physics import Medium
 from .points import Footprint
@@ -41,11 +42,11 @@ class Drive(NamedTuple):
 
 
 def run(
-    advance: Callable[[Any, Drive], tuple[Any, Any]],
-    state: Any,
+    advance: Callable[[Tree, Drive], tuple[Tree, Tree]],
+    state: Tree,
     drive: Drive,
     nesting: tuple[int, ...],
-) -> tuple[Any, Any]:
+) -> tuple[Tree, Tree]:
     """Apply `advance` to all blocks in order, and stack what it gives for each.
 
     Args:

@@ -1,9 +1,10 @@
 """What the solver asks of a family of equations: the pure functions of one shot."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import jax
 
+from ..typing import Tree
 from .equation import Fields
 from .geometry import Placement
 from .layout import Layout
@@ -29,9 +30,9 @@ class Propagator(Protocol):
         """What the other methods take as the model."""
 
     def traces(
-        self, nesting: tuple[int, ...], model: Any, wavelet: jax.Array, placement: Placement
+        self, nesting: tuple[int, ...], model: Tree, wavelet: jax.Array, placement: Placement
     ) -> jax.Array:
         """The shot's traces, (receiver, time)."""
 
-    def energy(self, model: Any, wavelet: jax.Array, placement: Placement) -> jax.Array:
+    def energy(self, model: Tree, wavelet: jax.Array, placement: Placement) -> jax.Array:
         """∫ (∂u/∂t)² dt on the user's grid."""

@@ -1,16 +1,19 @@
 """Recorded data, read one shot at a time and made safe to compute with."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..arrays import as_array
 from ..shots import each
 from ..survey import Survey
+from ..typing import Data
 
 
-def check(survey: Survey, data: Any) -> None:
+def check(survey: Survey, data: Data) -> None:
     """Raise `ValueError` unless `data` has one gather for each shot."""
     shape = getattr(data, "shape", None)
     if len(data) != len(survey) or (shape is not None and len(shape) != 3):
@@ -20,7 +23,7 @@ def check(survey: Survey, data: Any) -> None:
         )
 
 
-def read(survey: Survey, data: Any, number: int, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
+def read(survey: Survey, data: Any, number: int, dtype: DTypeLike) -> tuple[np.ndarray, np.ndarray]:
     """One shot's traces, padded to the longest spread, and the mask of those that are live.
 
     A trace is dead if it holds NaN, infinity or a masked sample. As in a file, one of zeros is dead
@@ -50,7 +53,7 @@ def read(survey: Survey, data: Any, number: int, dtype: Any) -> tuple[np.ndarray
     return traces, live
 
 
-def dead_traces(survey: Survey, data: Any, shots: Any) -> list[tuple[int, int]]:
+def dead_traces(survey: Survey, data: Data, shots: Sequence[int]) -> list[tuple[int, int]]:
     """The (shot, receiver) of every dead trace, with a warning.
 
     Traces of zeros beyond all others are left out: the wave may not have reached them.
@@ -75,11 +78,11 @@ def dead_traces(survey: Survey, data: Any, shots: Any) -> list[tuple[int, int]]:
     return dead
 
 
-def _gather(data: Any, number: int) -> np.ndarray:
+def _gather(data: Data, number: int) -> np.ndarray:
     # On the CPU this is a view, whereas indexing a JAX array would run a program for each shot.
     on_host = hasattr(data, "devices") and all(d.platform == "cpu" for d in data.devices())
     return as_array((np.asarray(data) if on_host else data)[number], f"data of shot {number}")
 
 
-def _holds_signal(data: Any) -> bool:
+def _holds_signal(data: Data) -> bool:
     return any(_gather(data, number).any() for number in {0, len(data) // 2, len(data) - 1})

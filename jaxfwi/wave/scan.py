@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -28,21 +27,27 @@ def advance(scene: Scene, state: physics.State, drive: Drive) -> tuple[physics.S
 def illuminate(scene: Scene, state: physics.State, drive: Drive) -> tuple[physics.State, jax.Array]:
     """Run the blocks of `drive`; returns the new state and the sum of Δu² over their last steps."""
 
-    def block(carry: Any, amplitudes: jax.Array) -> tuple[Any, None]:
+    def block(
+        carry: tuple[physics.State, jax.Array], amplitudes: jax.Array
+    ) -> tuple[tuple[physics.State, jax.Array], None]:
         state, _ = _block(scene, carry[0], amplitudes)
         return (state, carry[1] + (scene.medium.stiffness * state.momentum) ** 2), None
 
     return lax.scan(block, (state, jnp.zeros_like(state.pressure)), drive.amplitudes)[0]
 
 
-def _block(scene: Scene, state: physics.State, amplitudes: jax.Array) -> tuple[Any, jax.Array]:
+def _block(
+    scene: Scene, state: physics.State, amplitudes: jax.Array
+) -> tuple[physics.State, jax.Array]:
     """Take k steps, with the derivative of the model taken at the first and multiplied by k."""
     layout, steps = scene.layout, len(amplitudes)
     source = _source(layout, scene.source)
     receiver_nodes, receiver_weights = _nodes(layout, scene.receivers)
 
-    def run(medium: physics.Medium, state: Any, amplitudes: jax.Array) -> tuple[Any, jax.Array]:
-        def step(state: physics.State, amplitude: jax.Array) -> tuple[Any, jax.Array]:
+    def run(
+        medium: physics.Medium, state: physics.State, amplitudes: jax.Array
+    ) -> tuple[physics.State, jax.Array]:
+        def step(state: physics.State, amplitude: jax.Array) -> tuple[physics.State, jax.Array]:
             state, recorded = physics.step(layout, medium, state, source(amplitude), receiver_nodes)
             terms = recorded * receiver_weights
             if layout.fused and terms.shape[1] <= _FEW_TERMS:

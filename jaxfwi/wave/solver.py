@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
 from types import ModuleType
-from typing import Any, Self, cast
+from typing import Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,8 @@ from .. import shots as parallel
 from ..arrays import as_field
 from ..model import QUALITIES, Field, Model, plain
 from ..summary import Summary
-from ..survey import Shot
+from ..survey import Shot, ShotNumbers
+from ..typing import Array, Data, Traces, Tree
 from ..wavelets import highest_frequency
 from . import memory, records, snapshots, validation
 from .attenuation import relaxation
@@ -93,7 +94,7 @@ class Solver(Setup):
         self._plan: Callable[[Propagator], Plan] = cache(self._new_plan)  # type: ignore[assignment]
         self._plan(self._suited(np.float32))
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name in self.__dataclass_fields__ and "_plan" in vars(self):
             raise AttributeError(f"A solver cannot be changed; use solver.replace({name}=...).")
         super().__setattr__(name, value)
@@ -137,11 +138,13 @@ class Solver(Setup):
         """Raise `ValueError` if the solver cannot run `model`; warn if the grid is too coarse."""
         validation.model(self, plain(model, name), name, self.time_step, self._upper_frequency)
 
-    def dead_traces(self, data: Any) -> list[tuple[int, int]]:
+    def dead_traces(self, data: Data) -> list[tuple[int, int]]:
         """Check the shape of `data`; list and warn of each (shot, receiver) that is dead."""
         return records.dead_traces(self.survey, data, range(len(self.survey)))
 
-    def __call__(self, model: Model, wavelet: Any = None, shots: Any = None) -> jax.Array:
+    def __call__(
+        self, model: Model, wavelet: ArrayLike | None = None, shots: ShotNumbers = None
+    ) -> Traces:
         """Model the data, (shot, receiver, time), under any JAX transformation.
 
         A traced model cannot be checked: one above `max_velocity` gives NaN.
@@ -183,8 +186,12 @@ class Solver(Setup):
         return snapshots.on_grid(self, carpet, twin.map(_read_shot, model, reading))
 
     def map(
-        self, function: Callable[..., Any], *shared: Any, data: Any = None, shots: Any = None
-    ) -> Any:
+        self,
+        function: Callable[..., Tree],
+        *shared: Tree,
+        data: Data | None = None,
+        shots: ShotNumbers = None,
+    ) -> Tree:
         """Stack `function(simulate, traces, shot, *shared)` over shots, computed on all cores.
 
         `simulate` is the shot's `Simulation`, `traces` its gather from `data` with dead traces
@@ -194,8 +201,12 @@ class Solver(Setup):
         return parallel.stacked(self._work(function, shared, data, shots))
 
     def sum(
-        self, function: Callable[..., Any], *shared: Any, data: Any = None, shots: Any = None
-    ) -> Any:
+        self,
+        function: Callable[..., Tree],
+        *shared: Tree,
+        data: Data | None = None,
+        shots: ShotNumbers = None,
+    ) -> Tree:
         """Like `map`, but sum over shots, with memory that does not grow with their number."""
         return parallel.total(self._work(function, shared, data, shots))
 
@@ -223,7 +234,7 @@ class Solver(Setup):
     def _on_scan(self) -> Self:
         return self if self.engine == "scan" else self._twin(engine="scan")
 
-    def _twin(self, **changes: Any) -> Self:
+    def _twin(self, **changes: object) -> Self:
         with warnings.catch_warnings(action="ignore"):
             return self.replace(memory=max(self._budget, memory.default_budget()), **changes)
 
@@ -311,14 +322,14 @@ class Solver(Setup):
         return self._equation.speeds(fields)
 
     def _work(
-        self, function: Callable[..., Any], shared: Any, data: Any, shots: Any
+        self, function: Callable[..., Tree], shared: Tree, data: Data | None, shots: ShotNumbers
     ) -> parallel.Work:
         survey, dtype = self.survey, jnp.result_type(float)
         shared = jax.tree.map(_as_argument, shared)
         if data is not None:
             records.check(survey, data)
 
-        def load(number: int, gathers: Any = data) -> Any:
+        def load(number: int, gathers: Data | None = data) -> Tree:
             shot, traces = survey.shot(number), None
             if gathers is not None:
                 traces, live = records.read(survey, gathers, number, dtype)
@@ -326,7 +337,7 @@ class Solver(Setup):
             wavelet = survey.wavelet[number] if survey.wavelet.ndim > 1 else survey.wavelet
             return self._geometry.place(number), wavelet, traces, shot
 
-        def blank() -> Any:
+        def blank() -> Tree:
             return load(0, None if data is None else [np.zeros(survey.shape[1:], dtype)])
 
         plan = self._plan(self._suited(dtype, shared))
@@ -339,15 +350,15 @@ class Solver(Setup):
         numbers = survey.numbers(shots)
         return parallel.Work(program, load, shared, numbers, plan.shots, blank, in_turn)
 
-    def _new_program(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        def one_shot(inputs: Any, shared: Any) -> Any:
+    def _new_program(self, function: Callable[..., Tree]) -> Callable[..., Tree]:
+        def one_shot(inputs: Tree, shared: Tree) -> Tree:
             placement, wavelet, traces, shot = inputs
             return function(Simulation(self, placement, wavelet), traces, shot, *shared)
 
         return parallel.program(one_shot)
 
     @cached_property
-    def _traced(self) -> Callable[[Any, Any], jax.Array]:
+    def _traced(self) -> Callable[[Tree, Tree], jax.Array]:
         if (self.engine, self.gradient) == ("scan", "exact"):
             return parallel.Compiled(self._all_shots)
         reference = self._twin(engine="scan", gradient="exact")
@@ -356,7 +367,7 @@ class Solver(Setup):
             fully_differentiable(self._all_shots, reference._all_shots, scatters)
         )
 
-    def _all_shots(self, parameters: Any, numbers: jax.Array) -> jax.Array:
+    def _all_shots(self, parameters: Tree, numbers: jax.Array) -> jax.Array:
         model, wavelet = parameters
         placements = [self._geometry.place(number) for number in range(len(self.survey))]
         placements = jax.tree.map(_stack_unless_shared, *placements)
@@ -374,7 +385,7 @@ class Solver(Setup):
         return parallel.traced_map(one_shot, numbers, at_once, keep)
 
 
-def _as_argument(leaf: Any) -> Any:
+def _as_argument(leaf: Array) -> Tree:
     """Arrays in other containers become plain ones; what JAX takes as it is, stays."""
     return as_field(leaf, "argument") if np.ndim(leaf) and not np.iscomplexobj(leaf) else leaf
 
@@ -384,7 +395,9 @@ def _stack_unless_shared(*leaves: np.ndarray) -> jax.Array:
     return jnp.asarray(np.stack(leaves[:1] if shared else leaves))
 
 
-def _model_shot(simulate: Simulation, _: None, shot: Any, model: Any, wavelet: Any) -> jax.Array:
+def _model_shot(
+    simulate: Simulation, _: None, shot: Shot, model: Model, wavelet: jax.Array
+) -> jax.Array:
     return simulate(model, wavelet[shot.number] if np.ndim(wavelet) > 1 else wavelet)
 
 

@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..grid import Grid
 from ..model import QUALITIES, Field, Model, fields
@@ -152,7 +152,7 @@ def _resolution(solver: Setup, parts: Fields, frequency: float) -> None:
         )
 
 
-def wavelet(survey: Survey, wavelet: Any, band: float) -> None:
+def wavelet(survey: Survey, wavelet: ArrayLike, band: float) -> None:
     """Check a wavelet that stands in for the survey's own."""
     shots, _, samples = survey.shape
     each = (shots, max(map(len, survey.sources._groups())), samples)

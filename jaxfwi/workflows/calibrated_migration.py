@@ -1,6 +1,6 @@
 """Inversion by migration, with each image calibrated at wells in place of a line search."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from os import PathLike
 from typing import Any, Literal, NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from .. import imaging
 from ..inversion.loop import run
 from ..inversion.method import Iterate, Method
-from ..inversion.models import as_model, confine, on_each_field
+from ..inversion.models import Bounds, Fixed, as_model, confine, on_each_field
 from ..inversion.objective import Term
 from ..inversion.result import Result
 from ..inversion.stages import Stage, data_weights, plan
@@ -22,6 +22,7 @@ from ..misfits import Weight, least_squares, weighted
 from ..misfits.weights import apply_weights, filtered
 from ..model import Model, fields, first_field, from_fields
 from ..survey import Shot
+from ..typing import Data, Preconditioner
 from ..wave import Solver
 from ..wavelets import highest_frequency
 from ..well import Well
@@ -33,22 +34,22 @@ _LONGEST_STEP = 2.0
 
 def invert_by_migration(
     solver: Solver,
-    observed: Any,
+    observed: Data,
     start: Model,
     wells: Well | Sequence[Well],
     *,
     method: Literal["rtm", "pspi"] = "rtm",
     line_search: bool = False,
-    bounds: Any = None,
-    fixed: Any = None,
+    bounds: Bounds = None,
+    fixed: Fixed = None,
     iterations: int | None = None,
     weights: Sequence[Weight] = (),
-    preconditioner: Any = None,
+    preconditioner: Preconditioner | Mapping[str, Preconditioner] | None = None,
     estimate_source: Literal["all", "each"] | None = None,
     stages: Sequence[Stage] | None = None,
     tolerance: float = 1e-6,
     output: str | PathLike | None = None,
-    callback: Callable[[Result], Any] | None = None,
+    callback: Callable[[Result], object] | None = None,
     progress: bool = True,
 ) -> Result:
     """Repeat: model the data, migrate the residual, match the image to the wells, and add it.
@@ -110,7 +111,7 @@ class Cycle:
     def __init__(
         self,
         solver: Solver,
-        observed: Any,
+        observed: Data,
         stage: Stage,
         bounds: tuple[Model, Model],
         wells: Sequence[Well],

@@ -1,7 +1,6 @@
 """A grid, and a stand-in for the wavelet, chosen from a survey and the band of its data."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ..inversion.stages.surface_waves import nodes_for
 from ..misfits import Weight
 from ..surface import depth_at
 from ..survey import Points, Survey
+from ..typing import Data
 from .speeds import checked_bounds
 
 _MARGIN, _ELASTIC_MARGIN = 8, 4  # cells, beyond the last stations
@@ -20,7 +20,7 @@ _MOST_CELLS = 10**9
 
 def choose_grid(
     survey: Survey,
-    observed: Any,
+    observed: Data,
     *,
     bounds: tuple[float, float],
     surface: Points | None = None,
@@ -59,7 +59,7 @@ def choose_grid(
 
 
 def stand_in_wavelet(
-    survey: Survey, observed: Any, *, weights: Sequence[Weight] = ()
+    survey: Survey, observed: Data, *, weights: Sequence[Weight] = ()
 ) -> np.ndarray:
     """A short pulse that spans the band of the data, for `misfits.variable_projection`."""
     from scipy import signal

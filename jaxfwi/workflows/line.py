@@ -18,6 +18,7 @@ from ..misfits import Misfit, Weight, least_squares, variable_projection
 from ..model import DENSITY, QUALITIES, Model, plain
 from ..survey import Points
 from ..traveltimes import Picks
+from ..typing import Data
 from ..wave import Solver
 from .field_shots import SOLVERS, FieldShots, Recording, Screening, ground_through
 from .quality import Quality
@@ -39,7 +40,7 @@ class PreparedLine:
     """
 
     solver: Solver
-    observed: Any = field(repr=False)
+    observed: Data = field(repr=False)
     start: Model = field(repr=False)
     quality: Quality | None = field(repr=False)
     blind: tuple[int, ...]
@@ -162,7 +163,7 @@ def invert_line(
     quality: Screening = "act",
     weights: Sequence[Weight] = (),
     buried: bool = False,
-    solver: Mapping[str, Any] | None = None,
+    solver: Mapping[str, object] | None = None,
     output: str | PathLike | None = None,
     **options: Any,
 ) -> Result:

@@ -12,6 +12,7 @@ from ..imaging.linearised import as_weights
 from ..inversion.held_out import only
 from ..misfits import Weight
 from ..model import Model, fields, from_fields, plain
+from ..typing import Data
 from ..wave import Solver
 from ..wavelets import highest_frequency
 from ..well import Well
@@ -19,7 +20,7 @@ from ..well import Well
 
 def structural_prior(
     wells: Well | Sequence[Well],
-    observed: Any,
+    observed: Data,
     *,
     smoothing: float | None = None,
     trim: float = 0.0,

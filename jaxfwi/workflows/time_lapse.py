@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import netcdf, penalties, preconditioners
 from ..arrays import as_array
@@ -17,6 +18,7 @@ from ..inversion.stages.automatic import planned
 from ..inversion.storage.folder import recalled, store
 from ..model import Model, first_field
 from ..survey import Survey
+from ..typing import Data
 from ..wave import Solver, records
 
 Method = Literal["double_difference", "sequential", "parallel"]
@@ -51,12 +53,12 @@ class TimeLapse:
 
 def invert_time_lapse(
     solver: Solver,
-    baseline: Any,
-    monitor: Any,
+    baseline: Data,
+    monitor: Data,
     start: Model | Result,
     *,
     method: Method = "double_difference",
-    reservoir: Any = None,
+    reservoir: ArrayLike | None = None,
     leak: float = 0.05,
     ratio: float = 0.002,
     monitor_solver: Solver | None = None,
@@ -131,7 +133,7 @@ def _first(result: Result) -> np.ndarray:
     return np.asarray(first_field(result.model, result.parameters))
 
 
-def _check(method: str, solver: Solver, later: Solver, reservoir: Any) -> None:
+def _check(method: str, solver: Solver, later: Solver, reservoir: ArrayLike | None) -> None:
     if method not in get_args(Method):
         raise ValueError(f"method is {method!r}; expected one of {get_args(Method)}.")
     if later.grid != solver.grid:
@@ -163,7 +165,7 @@ def _layout(survey: Survey) -> list[np.ndarray]:
     return [positions, components, survey.times, survey.wavelet]
 
 
-def _scale(solver: Solver, reservoir: Any, leak: float, ratio: float) -> np.ndarray:
+def _scale(solver: Solver, reservoir: ArrayLike | None, leak: float, ratio: float) -> np.ndarray:
     """The prior's σ, as a fraction of that in the reservoir."""
     inside = as_array(reservoir, "reservoir", float)
     solver.grid.check(inside, "reservoir")
@@ -181,7 +183,7 @@ def _scale(solver: Solver, reservoir: Any, leak: float, ratio: float) -> np.ndar
     return (leak + (1 - leak) * inside) * ~solver.air
 
 
-def _composite(solver: Solver, model: Model, baseline: Any, monitor: Any) -> np.ndarray:
+def _composite(solver: Solver, model: Model, baseline: Data, monitor: Data) -> np.ndarray:
     """solver(model) + monitor − baseline. A trace that is dead in either survey is dead in it."""
     data = np.array(solver(model))
     for number, traces in enumerate(data):
@@ -195,7 +197,7 @@ def _composite(solver: Solver, model: Model, baseline: Any, monitor: Any) -> np.
 
 def _following(
     solver: Solver,
-    baseline: Any,
+    baseline: Data,
     first: Result,
     folder: Path | None,
     options: dict[str, Any],
@@ -232,7 +234,7 @@ def _following(
 
 def _confined(
     options: dict[str, Any], baseline: Result, scale: np.ndarray, ratio: float
-) -> dict[str, Any]:
+) -> dict[str, object]:
     """The options with the prior on the change, as a penalty and as a change of variable."""
     stages = options["stages"] or []
     if not isinstance(stages, str) and any(

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..inversion.held_out import shots_in
 from ..survey import Survey
+from ..typing import Array
 from ..wave import records
 from .quality.findings import Shots
 
@@ -54,7 +55,7 @@ class Trimmed(Sequence[np.ndarray]):
     def __len__(self) -> int:
         return len(self.recorded)
 
-    def __getitem__(self, shot: int) -> np.ndarray:  # type: ignore[override]
+    def __getitem__(self, shot: int) -> Array:  # type: ignore[override]
         return self.recorded[shot][:, self.first : self.first + self.shape[2]]
 
     def __iter__(self) -> Iterator[np.ndarray]:

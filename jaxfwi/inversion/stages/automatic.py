@@ -9,6 +9,7 @@ from ...misfits import Misfit, Weight, least_squares, matching_filter, optimal_t
 from ...misfits.projection import Projection
 from ...model import Model
 from ...summary import Summary, columns, counted
+from ...typing import Data
 from ...wave import Solver
 from .. import media
 from ..coarse import Coarse
@@ -35,7 +36,7 @@ _SCALINGS = {"illumination": "illumination", "relative": "relative", "depth_scal
 
 def auto_stages(
     solver: Solver,
-    observed: Any,
+    observed: Data,
     start: Model,
     *,
     weights: Sequence[Weight] = (),
@@ -97,7 +98,7 @@ def planned(
 def _made(
     recipe: int,
     solver: Solver,
-    observed: Any,
+    observed: Data,
     start: Model,
     weights: Sequence[Weight],
     misfit: Misfit,
@@ -117,14 +118,14 @@ def _made(
     return with_remedy(stages, start, term_of or own_term) if recipe > 1 else stages
 
 
-def _as_json(stage: Stage) -> dict[str, Any]:
+def _as_json(stage: Stage) -> dict[str, object]:
     """The settings that are not defaults. A misfit goes by its name in `misfits`."""
     defaults = vars(Stage())
     given = {name: value for name, value in vars(stage).items() if value is not defaults[name]}
     return given | ({"misfit": stage.misfit.__name__} if "misfit" in given else {})
 
 
-def _from_json(settings: Mapping[str, Any]) -> Stage:
+def _from_json(settings: Mapping[str, object]) -> Stage:
     given: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in settings.items()}
     if "misfit" in given:
         given["misfit"] = getattr(misfits, given["misfit"])

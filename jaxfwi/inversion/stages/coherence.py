@@ -7,7 +7,7 @@ signal is what keeps its phase along three neighbours.
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ...compiled import Compiled
 from ...misfits import Weight
 from ...misfits.weights import apply_weights
 from ...survey import Survey
+from ...typing import Data
 from ...wave import records
 from ..held_out import shots_in
 
@@ -44,7 +45,7 @@ class Content(NamedTuple):
 
 def content(
     survey: Survey,
-    observed: Any,
+    observed: Data,
     speeds: tuple[float, float] | None,
     weights: Sequence[Weight] = (),
 ) -> Content:
@@ -85,7 +86,7 @@ def rounded(value: float) -> float:
 
 
 def _lines(
-    survey: Survey, observed: Any, weights: Sequence[Weight]
+    survey: Survey, observed: Data, weights: Sequence[Weight]
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Distances and spectra, going outwards on one side of a shot, for one component."""
     weigh = Compiled(partial(apply_weights, weights))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...misfits import Weight, optimal_transport
 from ...model import Model
+from ...typing import Data
 from ...wave import Solver
 from .. import media
 from ..coarse import POINTS_PER_WAVELENGTH, points_per_wavelength
@@ -24,9 +25,7 @@ _FLAT = 0.01
 _ALONG = 2.0  # shortest wavelengths
 
 
-def stages(
-    solver: Solver, observed: object, start: Model, weights: Sequence[Weight]
-) -> list[Stage]:
+def stages(solver: Solver, observed: Data, start: Model, weights: Sequence[Weight]) -> list[Stage]:
     """The plan for a checked start: see `auto_stages`."""
     found = usable(solver, observed, weights)
     if found is None:

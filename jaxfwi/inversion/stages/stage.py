@@ -246,7 +246,7 @@ def rebuilt(stage: Stage, solver: Solver, model: Model) -> tuple[Stage, dict[str
     return replace(stage, **settings), choices
 
 
-def settings_of(stage: Stage, choices: Mapping[str, Any]) -> dict[str, Any]:
+def settings_of(stage: Stage, choices: Mapping[str, object]) -> dict[str, object]:
     """The inverse of `rebuilt`, for a `rebuild` that wraps another."""
     return {name: getattr(stage, name, choices) for name in _REBUILT}
 
@@ -323,7 +323,7 @@ def iterations_in(index: int, history: Mapping[str, np.ndarray]) -> int:
     return int(np.sum(history["stage"][1:] == index))
 
 
-def _check_count(iterations: Any, least: int) -> None:
+def _check_count(iterations: object, least: int) -> None:
     if iterations is not None and not (
         isinstance(iterations, int | np.integer) and iterations >= least
     ):

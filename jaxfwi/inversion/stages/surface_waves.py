@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...misfits import Weight
 from ...model import Model
 from ...survey import Survey
+from ...typing import Data
 from ...wave import Solver
 from ..coarse import POINTS_PER_WAVELENGTH, carried
 from .coherence import Content, content, rounded
@@ -43,7 +43,7 @@ def first_band(found: Content) -> tuple[float, float]:
 
 
 def stages(
-    solver: Solver, observed: Any, start: Model, weights: Sequence[Weight], recorded: bool
+    solver: Solver, observed: Data, start: Model, weights: Sequence[Weight], recorded: bool
 ) -> list[Stage]:
     """The plan for a checked start: see `auto_stages`.
 

@@ -13,6 +13,7 @@ from ...misfits.projection import Projection
 from ...shots.reuse import reused
 from ...source_arrays import fired, simultaneous
 from ...survey import Points, Survey
+from ...typing import Data
 from ...wave import Solver, records
 from ..data_term import DataTerm
 
@@ -70,7 +71,7 @@ class _Sums:
         return self.traces[number]
 
 
-def _gather(survey: Survey, observed: object, number: int) -> np.ndarray:
+def _gather(survey: Survey, observed: Data, number: int) -> np.ndarray:
     """A shot's traces, NaN where dead. Zeros beyond a wave that has faded are only silence."""
     traces, live = records.read(survey, observed, number, np.float64)
     if live.any() and not live.all():

@@ -29,7 +29,7 @@ class Begun(NamedTuple):
 
     model: Model
     wavelet: np.ndarray
-    fingerprint: dict[str, Any]
+    fingerprint: dict[str, object]
 
 
 class Checkpoint(NamedTuple):
@@ -39,7 +39,7 @@ class Checkpoint(NamedTuple):
     """
 
     result: Result
-    inputs: dict[str, Any]
+    inputs: dict[str, object]
     stages: tuple[Begun, ...]
     state: dict[str, np.ndarray]
     recipe: int
@@ -63,7 +63,7 @@ def load_checkpoint(folder: str | PathLike) -> Checkpoint:
     return decode(path.read_bytes(), path)
 
 
-def leaves(state: Any) -> dict[str, Any]:
+def leaves(state: Tree) -> dict[str, Any]:
     """The leaves of a pytree, by their paths."""
     return {
         jax.tree_util.keystr(path, simple=True, separator="/"): np.asarray(
@@ -73,7 +73,7 @@ def leaves(state: Any) -> dict[str, Any]:
     }
 
 
-def restore(stored: Mapping[str, np.ndarray], like: Any) -> Any:
+def restore(stored: Mapping[str, np.ndarray], like: Tree) -> Tree:
     """The pytree with the structure of `like` whose `leaves` are `stored`."""
     names = list(leaves(like))
     if set(names) != set(stored):
@@ -82,7 +82,7 @@ def restore(stored: Mapping[str, np.ndarray], like: Any) -> Any:
             f"{min(set(names) ^ set(stored))}. Restore the old one, or choose a new output folder."
         )
 
-    def convert(array: Any, blank: Any) -> Any:
+    def convert(array: Any, blank: Any) -> Tree:
         if _is_key(blank):
             return jax.random.wrap_key_data(array, impl=jax.random.key_impl(blank))
         return jax.numpy.asarray(array) if isinstance(blank, jax.Array) else array[()]
@@ -196,5 +196,5 @@ def _unpack(about: dict[str, Any], arrays: dict[str, np.ndarray]) -> Checkpoint:
     return Checkpoint(result, about["inputs"], stages, state, about["recipe"])
 
 
-def _is_key(leaf: Any) -> bool:
+def _is_key(leaf: object) -> bool:
     return isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)

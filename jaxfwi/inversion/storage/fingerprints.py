@@ -23,6 +23,7 @@ from ...optimize import LBFGS, Newton
 from ...optimize.vectors import dot, flatten, unflatten
 from ...source_arrays import SourceArrays
 from ...survey import Points, Survey
+from ...typing import Data, Tree
 from ...wave import Solver
 from ..schedules import Signals
 from ..weighting import Penalty, rule_of
@@ -58,7 +59,7 @@ def _close(old: list, new: list, tolerance: float) -> bool:
     return a.shape == b.shape and bool(np.all(np.abs(a - b) <= tolerance * a[:, :1]))
 
 
-def rounded(tree: Any, within: float = ROUNDING) -> dict[str, Any]:
+def rounded(tree: Tree, within: float = ROUNDING) -> dict[str, object]:
     """Arrays, known up to rounding: by their peaks, and by their sums under random signs.
 
     Their shapes, and where they are not finite, must be the same exactly.
@@ -76,7 +77,7 @@ def rounded(tree: Any, within: float = ROUNDING) -> dict[str, Any]:
     return {"hash": exact(arrays), "outline": outline, "sums": sums, "within": within}
 
 
-def exact(tree: Any) -> str:
+def exact(tree: Tree) -> str:
     """A hash of the shapes and values of the leaves, whatever their precision or byte order."""
     digest = hashlib.sha256()
     for leaf in jax.tree.leaves(tree):
@@ -86,7 +87,7 @@ def exact(tree: Any) -> str:
     return digest.hexdigest()
 
 
-def of_inputs(solver: Solver, observed: Any, start: Model) -> Fingerprint:
+def of_inputs(solver: Solver, observed: Data, start: Model) -> Fingerprint:
     """All that every stage shares. The engine and the memory budget change no result."""
     grid, survey = solver.grid, solver.survey
     stations = (*survey.sources._groups(), *survey.receivers)
@@ -96,7 +97,7 @@ def of_inputs(solver: Solver, observed: Any, start: Model) -> Fingerprint:
     positions = [points.coordinates for points in stations]
     positions += [points.gauge for points in stations if points.gauge.any()]
 
-    def setting(value: Any) -> Any:
+    def setting(value: object) -> object:
         if callable(value):
             return of_function(value, first)
         return value if isinstance(value, str) else rounded(value)
@@ -133,7 +134,7 @@ def _of_arrays(sources: Points) -> Fingerprint:
     return {"sources' gains": rounded(gains), "sources' delays": rounded(delays)}
 
 
-def of_data(observed: Any) -> dict[str, Any]:
+def of_data(observed: Data) -> dict[str, object]:
     """`rounded` for the data, with one shot in memory at a time."""
     found = shots.each(lambda i: rounded(as_array(observed[i], "data")), range(len(observed)))
     return {key: _digest(shot[key] for shot in found) for key in ("hash", "outline")} | {
@@ -146,7 +147,7 @@ def _digest(texts: Iterable[str]) -> str:
     return hashlib.sha256("".join(texts).encode()).hexdigest()
 
 
-def sketches(tree: Any) -> list[list[float]]:
+def sketches(tree: Tree) -> list[list[float]]:
     """One sketch for each leaf."""
     vectors = [np.nan_to_num(flatten(leaf), posinf=0, neginf=0) for leaf in jax.tree.leaves(tree)]
     return [
@@ -155,7 +156,7 @@ def sketches(tree: Any) -> list[list[float]]:
     ]
 
 
-def of_function(function: Callable | None, model: Model) -> Any:
+def of_function(function: Callable | None, model: Model) -> object:
     """What a function gives for the `probe`."""
     if function is None:
         return "none"
@@ -168,14 +169,14 @@ def probe(model: Model) -> Model:
     return unflatten(x * (1 + 0.05 * _noise(x.shape, 0)), model)
 
 
-def of_operator(operator: Callable | None, like: Model) -> Any:
+def of_operator(operator: Callable | None, like: Model) -> object:
     """What a linear function gives for white noise, which hides no wavenumber."""
     if operator is None:
         return "none"
     return sketches(Shared(operator)(unflatten(_noise(flatten(like).shape, 0), like)))
 
 
-def of_misfit(misfit: Callable, survey: Survey, observed: Any) -> Any:
+def of_misfit(misfit: Callable, survey: Survey, observed: Data) -> object:
     """The value and gradient of a misfit, shot by shot, on noise as strong as the first shot."""
 
     def strongest(number: int) -> float:
@@ -192,7 +193,7 @@ def of_misfit(misfit: Callable, survey: Survey, observed: Any) -> Any:
     return sketches(shots.added([values, total]))
 
 
-def of_weight(penalty: Penalty) -> Any:
+def of_weight(penalty: Penalty) -> object:
     """A penalty's weight, its ratio, and its factors through an imagined, slowing descent."""
     rule, factors = rule_of(penalty), []
     state = rule.init()
@@ -205,7 +206,7 @@ def of_weight(penalty: Penalty) -> Any:
     return sketches([*given, np.log(np.array(factors) + 1e-12)])
 
 
-def of_optimizer(optimizer: Any, model: Model) -> Any:
+def of_optimizer(optimizer: Any, model: Model) -> object:
     """The settings of L-BFGS, or the first steps of another optimiser on a parabola."""
     if isinstance(optimizer, Newton):
         settings = f"{optimizer.products} {optimizer.forcing} {optimizer.memory} {optimizer.trials}"

@@ -49,7 +49,7 @@ def with_wells(
     bounds: tuple[Model, Model],
     shots: Sequence[int],
     descent: Descending,
-    stored: Mapping[str, Any] | None,
+    stored: Mapping[str, object] | None,
 ) -> Plan:
     """The plan with the logs in it. `stored` is what a run that is resumed has chosen so far."""
     stages = _at_least(list(plan.stages), _FEWEST_STAGES)
@@ -84,7 +84,7 @@ class _Steering:
         descent: Descending,
         stages: Sequence[Stage],
         iterations: int,
-        stored: Mapping[str, Any] | None,
+        stored: Mapping[str, object] | None,
     ) -> None:
         self.prior, self.start, self.shots, self.descent = prior, start, shots, descent
         self.stages, self.iterations, self.bounds = stages, iterations, bounds

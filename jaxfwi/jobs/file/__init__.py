@@ -197,7 +197,7 @@ def write_resolved(job: Job) -> None:
     """Put the job in its run folder, with paths that lead from there, so both can be moved."""
     folder = job.output.folder.resolve()
 
-    def plain(value: Any) -> Any:
+    def plain(value: object) -> Any:
         if isinstance(value, Table | dict):
             items = value.given() if isinstance(value, Table) else value
             return {key: plain(item) for key, item in items.items()}

@@ -30,7 +30,7 @@ class _Carrying(Table):
     trim: Length | None = None
 
 
-def _as_in_library(value: Any) -> Any:
+def _as_in_library(value: object) -> object:
     """TOML has no tuples and no None."""
     if isinstance(value, list):
         return tuple(None if each == "none" else each for each in value)
@@ -80,7 +80,7 @@ class Stage(_Settings):
         return self.estimate_source not in (None, "none")
 
 
-def _shots(value: Any) -> Any:
+def _shots(value: object) -> object:
     listed = isinstance(value, list) and all(type(each) is int and each >= 0 for each in value)
     if listed or value == "auto" or (type(value) is float and 0 <= value < 1):
         return value

@@ -134,7 +134,7 @@ class _OwnPenalty(Function, _Penalty):
         return self.load(structure.inputs.grid)
 
 
-def _kind_from_name(penalties: Any) -> Any:
+def _kind_from_name(penalties: object) -> Any:
     if not isinstance(penalties, dict):
         return penalties
     return {k: {"kind": k} | v if isinstance(v, dict) else v for k, v in penalties.items()}

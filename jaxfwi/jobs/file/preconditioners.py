@@ -16,7 +16,7 @@ class _Depth(Table):
     power: Length | None = None
     floor: Positive | None = None
 
-    def build(self, structure: Structure) -> Any:
+    def build(self, structure: Structure) -> "fwi.typing.Preconditioner":
         return fwi.preconditioners.depth(structure.inputs.grid, **self.given("kind"))
 
 
@@ -24,7 +24,7 @@ class _Illumination(Table):
     kind: Literal["illumination"]
     floor: Positive | None = None
 
-    def build(self, structure: Structure) -> Any:
+    def build(self, structure: Structure) -> "fwi.typing.Preconditioner":
         return fwi.preconditioners.illumination(structure.illumination, **self.given("kind"))
 
 
@@ -59,7 +59,7 @@ class _DipSmoother(Table):
     kind: Literal["along_dips"]
     length: Positive
 
-    def build(self, structure: Structure) -> Any:
+    def build(self, structure: Structure) -> "fwi.typing.Preconditioner":
         inputs = structure.inputs
         return fwi.preconditioners.along_dips(
             inputs.grid, structure.dips, length=self.length * ~inputs.water, faults=inputs.faults

@@ -187,7 +187,7 @@ def sea_floor(value: float, scale: Scale) -> str | None:
 def moves(*axes: str) -> Rule:
     """A number that sets where the stations or the grid lie along these axes."""
 
-    def check(_: Any, scale: Scale) -> str | None:
+    def check(_: object, scale: Scale) -> str | None:
         for axis in axes:
             (first, last), (low, high) = (
                 box.get(axis, (nan, nan)) for box in (scale.grid, scale.stations)

@@ -158,7 +158,7 @@ class Arrivals(Table):
     encoding: str | None = None
 
 
-def _auto_or_file(value: Any, check: Callable[[Any], ModelFile]) -> Any:
+def _auto_or_file(value: object, check: Callable[[Any], ModelFile]) -> object:
     return value if value == "auto" else check(value)
 
 
@@ -223,7 +223,7 @@ class Model(Table):
         return self
 
 
-def _with_unit(size: Any) -> Any:
+def _with_unit(size: object) -> object:
     if isinstance(size, str) and re.fullmatch(r"\d+(\.\d+)? ?[kKMGT]i?B", size):
         return size
     raise ValueError(f'found {size!r}; expected a size with its unit, such as "4 GB".')

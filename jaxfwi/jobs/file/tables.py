@@ -27,7 +27,7 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, table: Any) -> Any:
+    def _refuse_unknown_keys(cls, table: object) -> object:
         for key in table if isinstance(table, dict) else ():
             if key not in cls.model_fields:
                 raise UnknownKey(key, cls.model_fields)
@@ -53,7 +53,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Expected one of {', '.join(known)}."
 
 
-def _path(value: Any, info: ValidationInfo) -> Path:
+def _path(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str) or not value.strip():
         raise ValueError(f"found {value!r}; expected the name of a file, in quotes.")
     if not value.isprintable():
@@ -70,7 +70,7 @@ def _pattern(value: Any, info: ValidationInfo) -> Path:
     return glob.escape(str(info.context["folder"])) / Path(value).expanduser()
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
@@ -80,7 +80,7 @@ def by_shape(*, other: Any, **shapes: Any) -> PlainValidator:
     Unlike a union, this reports the mistake in the one form that was meant.
     """
 
-    def check(value: Any, info: ValidationInfo) -> Any:
+    def check(value: Any, info: ValidationInfo) -> object:
         adapter = TypeAdapter(shapes.get(type(value).__name__, other))
         return adapter.validate_python(value, strict=True, context=info.context)
 
@@ -93,7 +93,7 @@ def by_kind(*tables: type[Table]) -> PlainValidator:
         kind: table for table in tables for kind in get_args(table.model_fields["kind"].annotation)
     }
 
-    def check(value: Any, info: ValidationInfo) -> Table:
+    def check(value: object, info: ValidationInfo) -> Table:
         table = value if isinstance(value, dict) else {"kind": value}
         if "kind" not in table:
             raise ValueError(f"the key 'kind' is missing. Expected one of {', '.join(kinds)}.")
@@ -153,7 +153,7 @@ def within(place: str) -> Iterator[None]:
         raise ValueError(f"In {place}: {error}") from error
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """A value in a message."""
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ...typing import Tree
 from ..layout import Layout
 from ..loop import Drive
 from .equation import Equation
@@ -40,7 +41,7 @@ class Scene:
     """What stays the same throughout one shot. For `guided`, see `Mesh._leak`."""
 
     scheme: Scheme = field(metadata={"static": True})
-    medium: Any
+    medium: Tree
     sources: Probes
     receivers: Probes
     guided: jax.Array
@@ -49,7 +50,7 @@ class Scene:
 class State(NamedTuple):
     """The equation's own state, and the absorbing layer's memory of each derivative."""
 
-    waves: Any
+    waves: Tree
     memories: list[jax.Array]
 
 
@@ -76,7 +77,7 @@ def advance(scene: Scene, state: State, drive: Drive) -> tuple[State, jax.Array]
 def illuminate(scene: Scene, state: State, drive: Drive) -> jax.Array:
     """Run the blocks of `drive`; returns the sum of Δu² over their last steps."""
 
-    def block(carry: tuple[State, jax.Array], amplitudes: jax.Array) -> tuple[Any, None]:
+    def block(carry: tuple[State, jax.Array], amplitudes: jax.Array) -> tuple[Tree, None]:
         before, _ = _run(scene, scene.medium, carry[0], amplitudes[:-1])
         after, _ = _step(scene, scene.medium, before, amplitudes[-1])
         changes = jax.tree.map(jnp.subtract, after.waves[0], before.waves[0])
@@ -99,12 +100,14 @@ def _block(scene: Scene, state: State, amplitudes: jax.Array) -> tuple[State, ja
     return state, jnp.concatenate([first, rest])
 
 
-def _run(scene: Scene, medium: Any, state: State, amplitudes: jax.Array) -> tuple[State, jax.Array]:
+def _run(
+    scene: Scene, medium: Tree, state: State, amplitudes: jax.Array
+) -> tuple[State, jax.Array]:
     return lax.scan(lambda state, now: _step(scene, medium, state, now), state, amplitudes)
 
 
 def _step(
-    scene: Scene, medium: Any, state: State, amplitudes: jax.Array
+    scene: Scene, medium: Tree, state: State, amplitudes: jax.Array
 ) -> tuple[State, jax.Array]:
     scheme, mesh = scene.scheme, _mesh(scene, state.memories)
     names, shape = scheme.names, scheme.layout.shape

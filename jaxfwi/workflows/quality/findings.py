@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import as_array
 from ...survey import Survey
+from ...typing import Data
 from ...wave import records
 
 KINDS = ("reversed", "dead", "clipped", "noisy", "trigger", "misplaced")
@@ -20,7 +21,7 @@ KINDS = ("reversed", "dead", "clipped", "noisy", "trigger", "misplaced")
 ACTIONS = {"reversed": "flipped", "trigger": "shifted"}
 LEFT_OUT = "left out"
 
-Shots = Sequence[np.ndarray] | np.ndarray
+Shots = Data
 """Anything with a length whose items are gathers, (receiver, time)."""
 
 

@@ -17,6 +17,7 @@ from ...misfits.projection import matched
 from ...model import fields
 from ...survey import Shot
 from ...traveltimes import Picks
+from ...typing import Array
 from ...wave import Solver
 from ..quality.findings import Shots
 from .evening import evened
@@ -111,5 +112,5 @@ class _Some:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, index: int) -> np.ndarray:
+    def __getitem__(self, index: int) -> Array:
         return self.observed[self.numbers[index]]

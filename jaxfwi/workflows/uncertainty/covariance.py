@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...arrays import as_array
 from ...grid import Grid
 from ...shots import Compiled
+from ...typing import Preconditioner
 
 # Probes of a smoother's variance, which they find to 6 %, and so its deviation to 3 %.
 _PROBES = 512
@@ -22,7 +24,7 @@ class Root(NamedTuple):
     transpose: Callable[[np.ndarray], np.ndarray]
 
 
-def root(grid: Grid, sigma: np.ndarray, correlation: Any) -> Root:
+def root(grid: Grid, sigma: np.ndarray, correlation: ArrayLike | Preconditioner) -> Root:
     """The S whose draws have the standard deviation `sigma` at each node.
 
     `correlation` is the length L, m, of exp(−|Δz| / L − |Δx| / L), or one length for each axis;
@@ -60,8 +62,10 @@ def _along_axes(matrices: list[np.ndarray], array: np.ndarray) -> np.ndarray:
     return array
 
 
-def _of_smoother(grid: Grid, smoother: Callable[[Any], Any]) -> tuple[Any, Any, np.ndarray]:
-    def on_host(function: Callable[[Any], Any]) -> Callable[[np.ndarray], np.ndarray]:
+def _of_smoother(
+    grid: Grid, smoother: Callable[[jax.Array], jax.Array]
+) -> tuple[Any, Any, np.ndarray]:
+    def on_host(function: Callable[[jax.Array], jax.Array]) -> Callable[[np.ndarray], np.ndarray]:
         compiled = Compiled(function)
 
         def apply(array: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from rich.console import Console
 from rich.progress import Progress
 from scipy.ndimage import gaussian_filter
@@ -26,6 +27,7 @@ from ...penalties.fields import per_node
 from ...penalties.ground import below
 from ...surface import air
 from ...survey import Points
+from ...typing import Data
 from ...wave import Solver, records
 from ...wavelets import highest_frequency
 from .covariance import Root, root
@@ -42,7 +44,7 @@ _LATTICE = 3, 5
 
 def with_uncertainty(
     solver: Solver,
-    observed: Any,
+    observed: Data,
     result: Result,
     *,
     sigma: Any = None,
@@ -198,7 +200,9 @@ def _check(solver: Solver, result: Result, rank: int, samples: int) -> None:
         )
 
 
-def _prior_deviation(solver: Solver, velocity: np.ndarray, sigma: Any, fixed: Any) -> np.ndarray:
+def _prior_deviation(
+    solver: Solver, velocity: np.ndarray, sigma: ArrayLike, fixed: Any
+) -> np.ndarray:
     grid, sigma = solver.grid, np.inf if sigma is None else sigma
     given = per_node(grid.shape, sigma, "sigma", finite=False, air=solver.air)
     held = fields(fixed, solver.parameters).get(solver.parameters[0].name)

@@ -9,16 +9,19 @@ import numpy as np
 
 from ...imaging.linearised import weigh_back
 from ...misfits import Weight
+from ...model import Field, Model
 from ...shots.reuse import reused
 from ...survey import Shot
+from ...typing import Data
 from ...wave import Solver
+from ...wave.shot import Simulation
 
 
 def noise_level(
     solver: Solver,
-    observed: Any,
-    model: Any,
-    changes: Sequence[Any],
+    observed: Data,
+    model: Model,
+    changes: Sequence[Model],
     weights: tuple[Weight, ...],
     noise: Any,
 ) -> tuple[float, float]:
@@ -59,7 +62,13 @@ def noise_level(
 @reused
 def _projection(weights: tuple[Weight, ...]) -> Callable[..., jax.Array]:
     def project(
-        simulate: Any, traces: Any, shot: Shot, model: Any, change: Any, modelled: Any, gain: Any
+        simulate: Simulation,
+        traces: jax.Array,
+        shot: Shot,
+        model: Field,
+        change: Model,
+        modelled: jax.Array,
+        gain: jax.Array,
     ) -> jax.Array:
         back, half = weigh_back(weights, gain * simulate.born(model, change), shot)
         noise = gain * (traces - modelled * simulate(model))

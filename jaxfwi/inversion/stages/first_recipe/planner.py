@@ -10,6 +10,7 @@ import numpy as np
 
 from ....misfits import Weight, optimal_transport
 from ....model import Model, first_field
+from ....typing import Data
 from ....wave import Solver
 from ...coarse import carried, coarse_grid, spacing_for
 from ..stage import Stage
@@ -31,7 +32,7 @@ _BORDER = 24  # cells
 _HIGH_ORDER = 1.5  # the cost of a coarse grid's wider stencil
 
 
-def stages(solver: Solver, observed: Any, start: Model, weights: Sequence[Weight]) -> list[Stage]:
+def stages(solver: Solver, observed: Data, start: Model, weights: Sequence[Weight]) -> list[Stage]:
     """The plan for a checked start: see `auto_stages`."""
     slowest = solver.speeds(start)[0]
     typical = float(np.median(first_field(start, solver.parameters)[~solver.air]))

@@ -9,6 +9,7 @@ import numpy as np
 from .... import shots
 from ....misfits import Weight
 from ....misfits.weights import apply_weights, band_gain
+from ....typing import Data
 from ....wave import Solver, records
 from ...held_out import shots_in
 
@@ -51,7 +52,7 @@ def spread_over(count: int, most: int) -> list[int]:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
-def usable(solver: Solver, observed: Any, weights: Sequence[Weight] = ()) -> Usable | None:
+def usable(solver: Solver, observed: Data, weights: Sequence[Weight] = ()) -> Usable | None:
     """Judge by a few shots, seen through the weights; None if no signal stands above the noise.
 
     The noise is whatever is recorded before a wave at the solver's `max_velocity` could arrive.
@@ -89,7 +90,7 @@ def usable(solver: Solver, observed: Any, weights: Sequence[Weight] = ()) -> Usa
     return Usable(cut, float(min(first, top)), float(top), float(end), level, noise_in)
 
 
-def _powers(solver: Solver, observed: Any, weigh: Any, number: int) -> list[Any]:
+def _powers(solver: Solver, observed: Data, weigh: Any, number: int) -> list[Any]:
     """The power spectra of a shot, its noise and the noise's windows; and its sample count."""
     survey = solver.survey
     traces, live = records.read(survey, observed, number, np.float64)
