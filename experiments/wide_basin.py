@@ -5,6 +5,7 @@ least squares as automatic stages do. All have the same data, start and number o
 """
 
 import csv
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,9 +16,8 @@ import typer
 import jaxfwi as fwi
 from jaxfwi import misfits
 from jaxfwi.datasets.suite.geology import GRID
-from jaxfwi.datasets.suite.problems import BOUNDS, REPORTED
+from jaxfwi.datasets.suite.problems import BOUNDS, REPORTED, TUNING
 
-CASES = ("channels", "thrusts, good start", "marine left")
 COVERED = 750.0  # m: a fifth of the longest offset
 MISFITS = {
     "least_squares": misfits.least_squares,
@@ -30,7 +30,9 @@ MISFITS = {
 }
 
 
-def main(evaluations: int = 45, out: Path = Path("out/wide_basin")) -> None:
+def main(tuning: bool = False, evaluations: int = 45, out: Path = Path("out/wide_basin")) -> None:
+    """The suite's reported models; with --tuning, those on which the winner was chosen."""
+    warnings.filterwarnings("ignore", "The start is more than half a period off")
     dt = 0.012
     high_pass = scipy.signal.cheby2(8, 40, 4.0, "highpass", output="sos", fs=1 / dt)
     survey = fwi.Survey(
@@ -45,8 +47,8 @@ def main(evaluations: int = 45, out: Path = Path("out/wide_basin")) -> None:
     sharp = replace(smooth, smoothing=None, along_layers=360.0, regularization=180.0)
     later = [sharp, replace(sharp, band=(None, 12.0), spacing=None)]
     covered, rows = GRID.z < COVERED, []
-    for case in CASES:
-        true = REPORTED[case].model()
+    for case, kind in (TUNING if tuning else REPORTED).items():
+        true = kind.model()
         observed = fwi.datasets.add_noise(survey, solver(true), 24, band=(None, 15.0))
         models = {"start": start}
         for name, misfit in MISFITS.items():

@@ -1,6 +1,6 @@
 """First-arrival picks on the traces that they were made on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import as_array
 from ..survey import Survey
 from ..traveltimes.picks import Picks
+from ..typing import Data
 from . import canvas
 from .traces import receiver_axis, traces_of
 
@@ -18,7 +19,7 @@ _STYLES = (("C3", "_", 7), ("C0", ".", 5), ("C2", "x", 4), ("C1", "+", 5))
 
 def arrivals(
     survey: Survey,
-    data: Sequence[ArrayLike] | np.ndarray,
+    data: Data,
     picks: Picks | ArrayLike | Mapping[str, Picks | ArrayLike],
     shot: int = 0,
     *,

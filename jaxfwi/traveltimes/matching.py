@@ -1,10 +1,8 @@
 """A user's picks put on the stations of a survey, and checked for their unit and time zero."""
 
 import warnings
-from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from ..survey import Survey
@@ -93,7 +91,7 @@ def _zero(late: float, survey: Survey | None) -> str:
     return "Times must count from the instant of the shot: correct them, with shift= when reading."
 
 
-def _check_against(picks: Picks, survey: Survey, data: Sequence[ArrayLike] | np.ndarray) -> None:
+def _check_against(picks: Picks, survey: Survey, data: Data) -> None:
     """Compare with our own picks on a few shots: first breaks, or travel times of the wavelet."""
     records.check(survey, data)
     some = np.flatnonzero(picks.picked.any(axis=1))

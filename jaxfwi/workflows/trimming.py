@@ -58,7 +58,7 @@ class Trimmed(Sequence[np.ndarray]):
     def __getitem__(self, shot: int) -> Array:  # type: ignore[override]
         return self.recorded[shot][:, self.first : self.first + self.shape[2]]
 
-    def __iter__(self) -> Iterator[np.ndarray]:
+    def __iter__(self) -> Iterator[Array]:
         return map(self.__getitem__, range(len(self)))
 
     def __repr__(self) -> str:
