@@ -5,9 +5,11 @@ inversion's and compared in NumPy, and first arrivals come from scikit-fmm. The 
 picks are by Brady Flinchum and colleagues.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import typer
 from recorded_lines import View, against_picks, match, twice_as_fine, write_scores
 
@@ -17,9 +19,13 @@ DATUM, BOUNDS = 277.0, (100.0, 2500.0)
 VIEW = View(band=(8.0, 30.0), window=(0.0, 0.6), offsets=(6.0, 100.0))
 
 
-def main(fold: int | None = None, out: Path = Path("out/clemson")) -> None:
-    """With --fold 0 to 4, every fifth shot from that one is blind, in place of the default two."""
+def main(fold: int | None = None, q: float | None = None, out: Path = Path("out/clemson")) -> None:
+    """With --fold 0 to 4, every fifth shot from that one is blind, in place of the default two.
+
+    With --q, the ground has that quality factor throughout.
+    """
     files, out = fwi.datasets.clemson(), out if fold is None else out / f"fold-{fold}"
+    out = out / f"q-{q:g}" if q else out
     gathers = fwi.io.read_gathers(files.shots, component="y", datum=DATUM)
     ground = fwi.io.read_surface(files.surface, datum=DATUM)
     blind = "auto" if fold is None else list(range(fold, len(gathers), 5))
@@ -27,6 +33,9 @@ def main(fold: int | None = None, out: Path = Path("out/clemson")) -> None:
         gathers, equation="sh", surface=ground, bounds=BOUNDS, blind=blind, output=out / "run"
     )
     print(line.quality.summary)
+    if q:
+        start = line.start | {"qs": np.full(line.solver.grid.shape, q, np.float32)}
+        line = replace(line, start=start)
     result = line.invert()
 
     coarse, survey = result.grid, line.solver.survey

@@ -8,6 +8,7 @@ import pytest
 import jaxfwi as fwi
 from jaxfwi.inversion.held_out import only
 from jaxfwi.traveltimes import Picks, first_arrivals
+from jaxfwi.workflows import starting_model
 
 GRID, BOUNDS = fwi.Grid((30, 76), 40.0), (1200.0, 5000.0)
 Z, X = np.meshgrid(GRID.z, GRID.x, indexing="ij")
@@ -177,3 +178,19 @@ def test_a_cube(kind):
     found = start.model if kind is fwi.Acoustic else start.model["vp"]
     print(start, error(found, vp, np.s_[:5, 2:-2, 3:-3]))
     assert error(found, vp, np.s_[:5, 2:-2, 3:-3]) < 0.03
+
+
+def test_a_slow_topsoil_is_not_taken_for_a_late_trigger(monkeypatch):
+    """The traces that would show it, near the hammer, are often clipped."""
+    grid, dt = fwi.Grid((20, 61), 1.0), 0.0005
+    stations = fwi.points(x=grid.x, z=0, component="z")
+    survey = fwi.Survey(stations[::20], stations, fwi.ricker(25.0, dt, 0.25), dt)
+    apart = np.abs(survey.sources.x[:, None] - stations.x)
+    times = np.where(apart > 4, 0.018 + apart / 2000, np.nan)
+    since = (survey.times - times[..., None]).clip(0)
+    observed = np.sin(2 * np.pi * 80 * since) * np.exp(-since / 0.02)
+    observed += 0.01 * np.random.default_rng(0).normal(size=observed.shape)
+    monkeypatch.setattr(starting_model, "_from_surface_waves", lambda site, picks, rays: picks)
+    solver = fwi.Elastic(grid, survey, 2500.0, free_surface=True)
+    picks = fwi.find_start(solver, observed, bounds=(50, 2500), known_wavelet=False)
+    assert abs(np.nanmedian(picks.times - times)) < 0.002

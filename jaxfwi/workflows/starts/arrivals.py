@@ -63,7 +63,9 @@ def own_picks(site: Site) -> Picks:
     site.steps["picks"] = f"{_listed(picks)}, at the first break"
     near = picks.distances <= np.quantile(picks.distances[picks.picked], 0.1)
     too_late = np.nanmedian((picks.times - picks.distances / bounds[0])[near]) > 0
-    if delay > period * (_SMALL_DELAY if too_late else _LARGE_DELAY):
+    # On land a thin, slow topsoil looks just like a delay, unless no speed allowed is slow enough.
+    land = site.guided or site.solver.surface is not None
+    if delay > period * (_SMALL_DELAY if too_late else np.inf if land else _LARGE_DELAY):
         site.steps["picks"] += f", less the {1e3 * delay:.3g} ms that they show at no distance"
         return picks.replace(picks.times - delay)
     return picks
