@@ -28,7 +28,7 @@ def layering(
     slopes: ArrayLike,
     wavelength: float,
     *,
-    costs: Sequence[float] = (8.0, 2.0, 4.0),
+    costs: Sequence[float] = (90.0, 14.0, 10.0),
     surface: ArrayLike | Points | None = None,
 ) -> PenaltyFn:
     """Prefer changes u = ln(m / reference) that follow the layers, are blocky, and are small.

@@ -22,7 +22,8 @@ from .stage import Stage, rebuilt, settings_of
 LAYERING = "layering"
 """The name of the penalty that `Stage.regularization` adds."""
 
-_WINDOW = 0.45  # wavelengths, in which slopes and the local speed are measured
+_WINDOW, _LOCAL = 0.3, 0.45  # wavelengths, in which slopes and the local speed are measured
+_FLOOR = 0.22  # of the depth scaling. With less, the low bands push the deep about.
 _SHARP = 1 / 3
 # The data see 1 / v², so the gradient in v falls as 1 / v³. The preconditioner acts twice.
 _SPEED_POWER = 1.5
@@ -69,8 +70,12 @@ def layered(
         steps.append(_along_layers(solver.grid, slopes, stage.along_layers))
     if stage.depth_scaling:
         speed = np.asarray(first_field(grounded(solver, model), solver.parameters), float)
-        speed = gaussian_filter(speed, _WINDOW * wavelength / np.array(solver.grid.spacing))
-        steps.append(preconditioners.distance(solver.grid, solver.survey, surface=solver.surface))
+        speed = gaussian_filter(speed, _LOCAL * wavelength / np.array(solver.grid.spacing))
+        steps.append(
+            preconditioners.distance(
+                solver.grid, solver.survey, floor=_FLOOR, surface=solver.surface
+            )
+        )
         steps.append(preconditioners.scale((speed / np.median(speed)) ** _SPEED_POWER))
     if steps:
         changes["preconditioner"] = _then(solver, steps, stage.preconditioner, model)

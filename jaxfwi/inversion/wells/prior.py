@@ -18,7 +18,7 @@ from ..media import may_vanish
 from ..models import grounded, named
 from .agreement import Verdict, shifted
 
-_WINDOW = 0.6  # wavelengths, for the slopes
+_WINDOW = 0.3  # wavelengths, for the slopes
 
 
 @dataclass(frozen=True, eq=False)
