@@ -19,6 +19,9 @@ from .tracks import Track, along, track
 _AT_WELL = 0.99  # The correlation of a log with the ground that it was measured in.
 _BLURS = np.append(0, 2 ** np.arange(-1.5, 7, 0.5))  # rows
 _BEYOND = 3  # rows past the grid's top and bottom, over which a log fades
+# What is left of a log where its beds are lost: a share of its trend, with this decay, and this
+# reach and blur in wavelengths.
+_LOST_SHARE, _LOST_DECAY, _LOST_REACH, _LOST_BLUR = 0.5, 0.4, 6.0, 0.15
 
 
 def krige(
@@ -37,6 +40,7 @@ def krige(
 
     A well's correlation with a node is exp(−distance / reach), times the likeness of the model's
     beds at the two places, which ends it at faults. The weights are those of simple kriging.
+    Where the beds are lost, half of the residual's trend still arrives from a few wavelengths away.
 
     Args:
         grid: Of the model.
@@ -64,33 +68,59 @@ def krige(
     tracks = [track(grid, field, tilts, p, wavelength) for p in logs.position.swapaxes(0, 1)]
     measured = np.where(logs.logged, logs.values, np.nan).T
     lacking = [np.log(log / along(field, t.path)) for log, t in zip(measured, tracks, strict=True)]
-    change = kriged(tracks, lacking, np.ones(len(tracks)), reach, decay, grid.spacing[0])
+    rule = reach, decay, 0.0, grid.spacing[0], wavelength
+    (change,), _ = carry(tracks, np.array(lacking)[:, None], [1.0] * len(tracks), *rule)
     return np.where(air(grid, surface), given, field * np.exp(change))
 
 
-def kriged(
+def carry(
     tracks: Sequence[Track],
-    residuals: Sequence[np.ndarray],
-    trust: Sequence[float] | np.ndarray,
+    residuals: np.ndarray,
+    trust: Sequence[float],
     reach: float,
     decay: float,
+    blur: float,
     cell: float,
-    blur: float = 0.0,
-) -> np.ndarray:
-    """The wells' residuals, (z,) each and NaN where unknown, at the nodes of their tracks.
+    wavelength: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Residuals at the nodes of the wells' tracks, (kind, ...), and the share of them that arrives.
 
-    `trust` is a factor on each well's correlation, `cell` the height of a row, and `blur` the
-    blur at a well, both in m.
+    Args:
+        tracks: One for each well.
+        residuals: (well, kind, z), NaN in every kind where a well has no log.
+        trust: A factor on each well's correlation.
+        reach: See `krige`.
+        decay: See `krige`.
+        blur: In depth at a well, m.
+        cell: The height of a row, m.
+        wavelength: See `krige`.
     """
-    total, weights, precision = np.zeros((3, *tracks[0].row.shape))
-    for each, residual, factor in zip(tracks, residuals, trust, strict=True):
-        known, rows = np.isfinite(residual), np.arange(len(residual))
+    beds, share = _kriged(tracks, residuals, trust, reach, decay, blur, cell)
+    anyhow = [each._replace(likeness=np.ones(())) for each in tracks]
+    rule = min(reach, _LOST_REACH * wavelength), _LOST_DECAY, max(blur, _LOST_BLUR * wavelength)
+    trend, _ = _kriged(anyhow, residuals, trust, *rule, cell)
+    return beds + _LOST_SHARE * (1 - share) * trend, share
+
+
+def _kriged(
+    tracks: Sequence[Track],
+    residuals: np.ndarray,
+    trust: Sequence[float],
+    reach: float,
+    decay: float,
+    blur: float,
+    cell: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    weights, precision = np.zeros((2, *tracks[0].row.shape))
+    total = np.zeros((residuals.shape[1], *weights.shape))
+    for each, kinds, factor in zip(tracks, residuals, trust, strict=True):
+        known, rows = np.isfinite(kinds[0]), np.arange(kinds.shape[1])
         if not (factor and known.any()):
             continue
-        blurred = [np.nan_to_num(smoothed(residual, width)) for width in _BLURS]
+        blurred = np.nan_to_num([smoothed(kinds, width) for width in _BLURS]).swapaxes(0, 1)
         width = np.hypot(decay * each.distance, blur) / cell
-        level = np.interp(width, _BLURS, np.arange(len(_BLURS)))
-        value = map_coordinates(blurred, [level, each.row], order=1, mode="nearest")
+        at = [np.interp(width, _BLURS, np.arange(len(_BLURS))), each.row]
+        value = np.stack([map_coordinates(kind, at, order=1, mode="nearest") for kind in blurred])
         logged = np.interp(each.row, [-_BEYOND, *rows, rows[-1] + _BEYOND], [0, *known, 0])
         correlation = _AT_WELL * factor * logged * each.likeness * np.exp(-each.distance / reach)
         # Exact between two wells, since an exponential covariance has no memory.
@@ -98,7 +128,8 @@ def kriged(
         total, weights = total + weight * value, weights + weight
         precision = precision + weight * correlation
     # Wells on the same side of a node would otherwise add up to more than their mean.
-    return total / np.maximum(1 + precision, weights)
+    whole = np.maximum(1 + precision, weights)
+    return total / whole, weights / whole
 
 
 def smoothed(log: np.ndarray, rows: float) -> np.ndarray:

@@ -9,7 +9,9 @@ from ..grid import Grid
 from ..model import Field
 
 # In wavelengths: the blur and the trend of what is matched, the window, and the longest move.
-_BLUR, _TREND, _WINDOW, _MOVE = 0.1, 0.45, 0.75, 0.15
+_BLUR, _TREND, _WINDOW, _MOVE = 0.1, 0.7, 1.2, 0.15
+_NARROW = 0.6  # of the window: its width for the likeness, which must end at a fault
+_STRICT = 4  # Away from the well, beds that are only fairly alike are mostly other beds.
 _MATCHES = 3
 _BLANK = 3e-3  # Weaker relative detail than this is no evidence either way.
 
@@ -48,8 +50,9 @@ def track(
     detail = gaussian_filter(np.log(field), _BLUR * cells, mode="nearest")
     detail -= gaussian_filter(detail, [_TREND * cells[0], *0 * cells[1:]], mode="nearest")
 
-    def mean(values: np.ndarray) -> np.ndarray:
-        return gaussian_filter(values, np.minimum(_WINDOW * cells, grid.shape))
+    def mean(values: np.ndarray, width: float = 1.0) -> np.ndarray:
+        window = _WINDOW * cells * [1, *[width] * (grid.ndim - 1)]
+        return gaussian_filter(values, np.minimum(window, grid.shape))
 
     level, beds = _followed(grid, slopes, column), detail[(slice(None), *column)]
     for _ in range(_MATCHES):
@@ -64,11 +67,14 @@ def track(
     levels = np.maximum.accumulate(along(level, path)) + 1e-6 * rows
     row = np.interp(level, levels, rows) + level - level.clip(levels[0], levels[-1])
     there = np.interp(row, rows, along(detail, path))
-    cross, own, other = (mean(x) + _BLANK**2 for x in (there * detail, detail**2, there**2))
+    cross, own, other = (
+        mean(x, _NARROW) + _BLANK**2 for x in (there * detail, detail**2, there**2)
+    )
     nodes = np.indices(grid.shape, sparse=True)
     parts = zip(nodes, path, grid.spacing, strict=True)
     distance = np.sqrt(sum(((n - np.interp(row, rows, p)) * h) ** 2 for n, p, h in parts))
-    likeness = (cross / np.sqrt(own * other)).clip(0, 1)
+    power = 1 - _STRICT * np.expm1(-distance / wavelength)
+    likeness = (cross / np.sqrt(own * other)).clip(0, 1) ** power
     return Track(row.astype("f4"), distance.astype("f4"), likeness.astype("f4"), path)
 
 

@@ -1,6 +1,6 @@
 """Choosing how the logs are used, by held-out wells and held-out shots."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -12,10 +12,10 @@ from ..descent import Descent
 from ..stages.spectrum import spread_over
 from .prior import Carried, Setting, WellPrior
 
-REACHES = (15.0, 6.0, 60.0)
+REACHES = (30.0, 8.0, 100.0)
 """In shortest wavelengths. The first of each of these three holds unless the wells refute it."""
-WEIGHTS = (0.0, 0.25, 0.5, 0.75)
-DECAYS = (0.008, 0.03)
+WEIGHTS = (0.3, 0.0, 0.6)
+DECAYS = (0.012, 0.03)
 
 _REFUTED = 0.97  # of the blind tie
 _TRIAL_SHOTS = 12  # at most, fitted and held out together
@@ -58,7 +58,7 @@ class Trials(NamedTuple):
 
 def by_shots(
     descent: Callable[[Sequence[int]], Descent],
-    models: Sequence[Model],
+    models: Iterable[Model],
     shots: Sequence[int],
     iterations: int,
 ) -> Trials:
@@ -79,4 +79,4 @@ def by_shots(
             model = method.read(state).model
             cost += method.read(state).evaluations * len(fitted)
         misfits.append(float(np.nan_to_num(method.misfits(model, held).sum(), nan=np.inf)))
-    return Trials(misfits, (cost + len(models) * len(held)) / len(shots))
+    return Trials(misfits, (cost + len(misfits) * len(held)) / len(shots))

@@ -9,7 +9,7 @@ from scipy.ndimage import distance_transform_edt
 
 from ... import imaging
 from ...model import Model, Parameter, fields, from_fields
-from ...priors.kriging import kriged
+from ...priors.kriging import carry
 from ...priors.logs import logs_on
 from ...priors.tracks import Track, along, track
 from ...wave import Solver
@@ -18,7 +18,7 @@ from ..media import may_vanish
 from ..models import grounded, named
 from .agreement import Verdict, shifted
 
-_WINDOW = 0.3  # wavelengths, for the slopes
+_WINDOW = 0.6  # wavelengths, for the slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +28,9 @@ class WellPrior:
     Args:
         wells: One or more.
         reach: The distance along the layers over which a log's say falls by a factor e, m.
-        weight: From 0 to 1. The logs always correct the model; this share of the result is then
-            replaced by the prior, which is the start so corrected. That takes out noise, and with
-            it whatever the data alone have found between the wells.
+        weight: From 0 to 1. The logs always correct the model; as far as they reach, this share
+            of the result is then replaced by the prior, which is the start so corrected. That
+            takes out noise, and with it whatever the data alone have found between the wells.
         decay: A log is blurred in depth by this share of the distance from its well.
         check: Whether logs that disagree with the data are down-weighted.
     """
@@ -58,6 +58,11 @@ class WellPrior:
                 f"reach is {self.reach}, weight is {self.weight} and decay is {self.decay}; "
                 "expected positive metres, and two shares from 0 to 1, or None for any of them."
             )
+
+    def overruling(self, setting: "Setting") -> "Setting":
+        """The setting with the choices that were made by hand in it."""
+        given = {name: getattr(self, name) for name in ("reach", "weight", "decay")}
+        return setting._replace(**{name: x for name, x in given.items() if x is not None})
 
 
 class Setting(NamedTuple):
@@ -105,7 +110,7 @@ class Carried:
     def __init__(
         self, solver: Solver, logged: Logged, model: Model, start: Model, wavelength: float
     ) -> None:
-        self.solver, self.logged, self.like = solver, logged, model
+        self.solver, self.logged, self.like, self.wavelength = solver, logged, model, wavelength
         self.model, self.start = (
             _positive(each, solver.parameters)
             for each in (grounded(solver, model), grounded(solver, start))
@@ -126,10 +131,8 @@ class Carried:
         """The model with the logs in it, and the prior."""
         model, prior = dict(self.model), dict(self.start)
         for name in self.logged.values if setting.reach else ():
-            own, other = self._changes(name, setting, self.tracks)
-            prior[name] = self.start[name] * np.exp(other)
-            corrected = self.model[name] * np.exp(own)
-            model[name] = corrected ** (1 - setting.weight) * prior[name] ** setting.weight
+            both = np.log(self.model[name]), np.log(self.start[name])
+            model[name], prior[name] = np.exp(self._corrected(name, setting, self.tracks, *both))
         return from_fields(model, self.like), from_fields(prior, self.like)
 
     def blind(self, name: str, well: int, setting: Setting) -> np.ndarray:
@@ -145,21 +148,29 @@ class Carried:
             return model
         path = self.logged.paths[well]
         tracks = [each.on(path) for each in self.tracks]
-        own, other = self._changes(name, setting, tracks, without)
-        return (1 - setting.weight) * (model + own) + setting.weight * (start + other)
+        return self._corrected(name, setting, tracks, model, start, without)[0]
 
-    def _changes(
-        self, name: str, setting: Setting, tracks: Sequence[Track], without: int | None = None
-    ) -> list[np.ndarray]:
-        """The kriged residuals of the model and of the start."""
+    def _corrected(
+        self,
+        name: str,
+        setting: Setting,
+        tracks: Sequence[Track],
+        model: np.ndarray,
+        start: np.ndarray,
+        without: int | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The logarithms of the model and the start at the tracks' nodes, with the logs in them."""
         cell, trust, residuals = self.solver.grid.spacing[0], [], []
         for well, found in enumerate(self.verdicts):
             verdict = found if setting.checked else Verdict()
             log, *others = self.at_well(name, well)
             trust.append(verdict.trust * (well != without))
             residuals.append(shifted(log, verdict.shift / cell) - np.stack(others))
-        rule = setting.reach, setting.decay, cell, setting.blur
-        return [kriged(tracks, each, trust, *rule) for each in zip(*residuals, strict=True)]
+        rule = setting.reach, setting.decay, setting.blur, cell, self.wavelength
+        (own, other), share = carry(tracks, np.array(residuals), trust, *rule)
+        # What the data have made of the model here, less what they made of its bed at the wells.
+        unlike = share * (model - start) - (other - own)
+        return model + own - setting.weight * unlike, start + other
 
 
 def _positive(model: Model, parameters: Sequence[Parameter]) -> dict[str, np.ndarray]:

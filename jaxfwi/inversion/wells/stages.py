@@ -1,14 +1,16 @@
 """Stages that begin by putting the logs into the model.
 
-The first stage takes only their trend, and only if the shots call for it. The next leave the data
-to themselves, so that the logs can be checked against a model that does not hold them, and so that
-there are layers to follow. The last two take the logs: first their thick beds, then all.
+All but the last take only what is too broad for their band to resolve, and only from logs that do
+not raise the start's misfit. So the beds are the data's own: there are layers to follow, and a
+model to check the logs against. The last stage takes all of the logs.
 """
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any, cast
 
 import jax
@@ -24,17 +26,18 @@ from ..stages import Plan, Stage, rebuilt, settings_of
 from ..stages.layered import layered, shortest_wavelength
 from ..storage.fingerprints import differences, rounded
 from .agreement import Verdict, judged
-from .choice import DECAYS, REACHES, by_shots, by_wells
+from .choice import DECAYS, REACHES, WEIGHTS, Trials, by_shots, by_wells
 from .prior import Carried, Logged, Setting, WellPrior
 from .report import label, ties
 
 _FEWEST_STAGES = 3
-_TREND, _THICK = 0.25, 0.15  # wavelengths of the stage's band: blurs of the logs
-_NEARER = 0.4  # of the reach, while the slopes are still rough
+_TREND = 0.25  # wavelengths of the stage's band: the blur of the logs
+_FIRST = Setting(6.0, 0.0, 0.05, 2 * _TREND)  # The same lengths, before any layers are known.
+_ADMITTED = 1.2  # the start's misfit with a log's trend, at most, as a share of that without
 _CAUTIOUS = 2.0  # wavelengths: the reach to fall back on
 # The shots overrule a setting only by a misfit this much lower, since most of what a log adds is
-# out of their sight. A trend, which goes in before any layers are known, needs more.
-_CLEARLY, _CLEARLY_A_TREND = 0.85, 0.7
+# out of their sight.
+_CLEARLY = 0.85
 _TRIAL_ITERATIONS = 4  # at most, and one for every fifteen of the run
 
 Descending = Callable[[Solver, Stage, Sequence[int]], Descent]
@@ -92,8 +95,8 @@ class _Steering:
         self.wells = cast(Sequence[Well], prior.wells)
         self.logged = Logged(solver, self.wells, bounds)
         self.wavelength = self._wavelength(solver, stages[-1])
-        self.reference: Model | None = None
-        self.trend: tuple[Carried, Setting]
+        self.checking = len(stages) - 2  # The stage that begins by checking the logs.
+        self.taken: dict[tuple[str, int], np.ndarray] = defaultdict(lambda: np.zeros(()))
         by_hand = [prior.reach or 0, *(-1 if x is None else x for x in (prior.weight, prior.decay))]
         given = {"given": rounded([self.logged.values, self.logged.paths, by_hand, prior.check])}
         if differences(dict(stored or {}), given):
@@ -106,72 +109,88 @@ class _Steering:
     def rebuild(self, index: int, solver: Solver, model: Model) -> dict[str, Any]:
         """The settings of stage `index`, after its own `rebuild`."""
         stage, choices = rebuilt(self.stages[index], solver, model)
-        left = len(self.stages) - index
-        if stage.reference is None:
-            stage = replace(stage, reference=self.reference)
-        if index and left > 2:
-            return settings_of(stage, choices)
         if stage.start is not None:
             model = as_model(solver, stage.start, "stage's start")
         carried = Carried(solver, self.logged, model, self.start, self.wavelength)
-        if all(each["stage"] <= index for each in self.record["stages"]):
-            self._choose(index, stage, carried)
-        entry = next(each for each in self.record["stages"] if each["stage"] == index + 1)
+        if len(self.record["stages"]) <= index:
+            entry = self._chosen(index, stage, carried)
+            self.record["stages"] = [*self.record["stages"], entry]
+        entry = self.record["stages"][index]
         setting = Setting(*(entry[name] for name in Setting._fields))
         carried.verdicts = [Verdict(*each) for each in entry["verdicts"]]
         if setting.reach:
-            begun, self.reference = map(self._inside, carried.models(setting))
-            stage = replace(stage, start=begun, reference=self.reference)
-        if index == 0:
-            self.trend = carried, setting
+            begun, reference = map(self._inside, carried.models(setting))
+            stage = replace(stage, start=begun, reference=reference)
+        if index < self.checking:
+            for log in product(self.logged.values, range(len(self.wells))):
+                own = carried.predicted(*log, setting) - carried.blind(*log, setting)
+                self.taken[log] = self.taken[log] + own
         return settings_of(stage, {**choices, "wells": self.record})
 
-    def _choose(self, index: int, stage: Stage, carried: Carried) -> None:
-        solver, last = carried.solver, index + 1 == len(self.stages)
-        band = self._wavelength(solver, stage)
+    def _chosen(self, index: int, stage: Stage, carried: Carried) -> dict[str, Any]:
+        """A stage's entry in the record."""
+        band, names, found = self._wavelength(carried.solver, stage), [], Trials([], 0.0)
+        if index:
+            carried.verdicts = [Verdict(*each) for each in self.record["stages"][-1]["verdicts"]]
         if index == 0:
-            settings = self._trends(band)
+            usual = _FIRST._replace(reach=_FIRST.reach * self.wavelength, blur=_FIRST.blur * band)
+            setting = self.prior.overruling(usual)._replace(weight=0.0)
+            names = ["no well", *(label(well, number) for number, well in enumerate(self.wells))]
+            found = self._admit(stage, carried, setting)
+        elif index < self.checking:
+            usual = Setting(REACHES[0] * self.wavelength, WEIGHTS[0], DECAYS[0], _TREND * band)
+            setting = self.prior.overruling(usual)
         else:
-            if len(self.record["stages"]) == 1:
+            if index == self.checking:
                 self._check(carried)
-            else:
-                carried.verdicts = [
-                    Verdict(*each) for each in self.record["stages"][-1]["verdicts"]
-                ]
-            settings = self._beds(carried, 0.0 if last else _THICK * band)
+            settings = self._beds(carried, _TREND * band * (index == self.checking))
+            names = [f"{s.reach:.0f} m" + " unchecked" * (not s.checked) for s in settings]
+            models = (carried.models(setting)[0] for setting in settings)
+            found = self._tried(stage, carried, models, self.iterations)
+            setting = settings[self._preferred(found.misfits)]
+        if not setting.checked:
+            carried.verdicts = [Verdict()] * len(self.wells)
+        if index == self.checking:
+            chosen = Setting(*self.record["by_wells"])
+            self.record["ties"] = ties(carried, self.wells, chosen, self.taken)
+            self._warn(carried.verdicts)
+        if not any(verdict.trust for verdict in carried.verdicts):
+            setting = Setting(0.0)
+        trials = [{"name": n, "misfit": m} for n, m in zip(names, found.misfits, strict=True)]
+        entry = {"stage": index + 1, **setting._asdict(), "verdicts": carried.verdicts}
+        return entry | {"trials": trials, "evaluations": found.evaluations}
+
+    def _admit(self, stage: Stage, carried: Carried, setting: Setting) -> Trials:
+        """Try each log's trend alone. One that the shots reject stays out until it is checked."""
+        wells = range(len(self.wells))
+
+        def alone(chosen: int | None) -> Model:
+            carried.verdicts = [Verdict(float(well == chosen)) for well in wells]
+            return carried.models(setting)[0]
+
+        found = self._tried(stage, carried, map(alone, [None, *wells]), 0)
+        without, *others = found.misfits
+        limit = without + (_ADMITTED - 1) * abs(without)
+        carried.verdicts = [Verdict(float(misfit <= limit)) for misfit in others]
+        return found
+
+    def _tried(
+        self, stage: Stage, carried: Carried, models: Iterable[Model], iterations: int
+    ) -> Trials:
+        solver = carried.solver
         trial = replace(stage, start=None, penalties=None, regularization=None, noise=None)
-        iterations = self.iterations * (index > 0)
         if iterations:
             model = self._inside(carried.like)
             trial = replace(trial, **layered(solver, trial, model, model, self.shots))
-        found = by_shots(
-            partial(self.descent, solver, trial),
-            [self._inside(carried.models(setting)[0]) for setting in settings],
-            self.shots,
-            iterations,
-        )
-        best, margin = 0, _CLEARLY * min(self.record["support"], 1) if index else _CLEARLY_A_TREND
-        for number, misfit in enumerate(found.misfits):
-            if found.misfits[best] - misfit > (1 - margin) * abs(found.misfits[best]):
-                best = number
-        setting = settings[best]
-        if not setting.checked:
-            carried.verdicts = [Verdict()] * len(self.wells)
-        trials = [s._asdict() | {"misfit": m} for s, m in zip(settings, found.misfits, strict=True)]
-        entry = {"stage": index + 1, **setting._asdict(), "verdicts": carried.verdicts}
-        entry |= {"trials": trials, "evaluations": found.evaluations}
-        if len(self.record["stages"]) == 1:
-            chosen = Setting(*self.record["by_wells"]) if setting.reach else setting
-            self.record["ties"] = ties(carried, self.wells, chosen, self.trend)
-            self._warn(carried.verdicts)
-        self.record["stages"] = [*self.record["stages"], entry]
+        descent = partial(self.descent, solver, trial)
+        return by_shots(descent, map(self._inside, models), self.shots, iterations)
 
-    def _trends(self, band: float) -> list[Setting]:
-        """None, unless the start predicts the shots clearly better with one."""
-        reaches = [self.prior.reach or share * self.wavelength for share in REACHES[1:]]
-        decay = DECAYS[0] if self.prior.decay is None else self.prior.decay
-        trends = [Setting(reach, 0.0, decay, _TREND * band) for reach in dict.fromkeys(reaches)]
-        return [Setting(0.0), *trends]
+    def _preferred(self, misfits: Sequence[float]) -> int:
+        best, margin = 0, _CLEARLY * min(self.record["support"], 1)
+        for number, misfit in enumerate(misfits):
+            if misfits[best] - misfit > (1 - margin) * abs(misfits[best]):
+                best = number
+        return best
 
     def _beds(self, carried: Carried, blur: float) -> list[Setting]:
         """What the wells choose, and after it what the shots may clearly prefer."""
@@ -179,17 +198,16 @@ class _Steering:
             setting, support = by_wells(carried, self.prior, self.wavelength)
             self.record |= {"by_wells": setting, "support": support}
         chosen = Setting(*self.record["by_wells"])._replace(blur=blur)
-        if self.prior.reach is None and blur:
-            chosen = chosen._replace(reach=_NEARER * chosen.reach)
-        cautious = chosen._replace(
-            reach=self.prior.reach or _CAUTIOUS * self.wavelength, weight=self.prior.weight or 0.0
+        cautious = self.prior.overruling(
+            chosen._replace(reach=_CAUTIOUS * self.wavelength, weight=0.0)
         )
         doubted = any(verdict.trust < 1 for verdict in carried.verdicts)
-        overruled = [chosen._replace(checked=False)] * (doubted and len(self.record["stages"]) == 1)
+        overruled = [chosen._replace(checked=False)] * (doubted and blur > 0)
         return list(dict.fromkeys([chosen, cautious, *overruled]))
 
     def _check(self, carried: Carried) -> None:
         name, cell = carried.solver.parameters[0].name, carried.solver.grid.spacing[0]
+        carried.verdicts = [Verdict()] * len(self.wells)
         if self.prior.check and name in self.logged.values:
             carried.verdicts = [
                 judged(*carried.at_well(name, well), self.wavelength, cell)
