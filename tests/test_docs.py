@@ -66,6 +66,6 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_readme_names_every_page():
-    readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+def test_the_reference_names_all_that_is_public():
+    listed = re.findall(r"^::: jaxfwi\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert set(fwi.__all__) - set(listed) == set()

@@ -49,7 +49,7 @@ def slopes(
     blurred = gaussian_filter(np.log(values), _BLUR * cells, mode="nearest")
     rates = np.gradient(blurred, *grid.spacing) * ~air(grid, surface)
     trend = gaussian_filter1d(rates, _TREND * cells[0], axis=1, mode="nearest")
-    down, *across = np.float32(window * (rates - 0.9 * trend))
+    down, *across = (window * (rates - 0.9 * trend)).astype(np.float32)
     found = np.zeros((len(across), *grid.shape), np.float32)
     for height, width in _SCALES:
         widths = np.minimum(cells * [height, *[width] * len(across)], grid.shape)

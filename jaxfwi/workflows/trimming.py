@@ -35,7 +35,7 @@ def active_samples(survey: Survey, observed: Shots, period: float) -> tuple[int,
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trimmed(Sequence[np.ndarray]):
+class Trimmed(Sequence[Array]):
     """Shots cut, as they are read, to the samples of `survey`, which begin at their `first`."""
 
     recorded: Shots

@@ -33,7 +33,11 @@ def run(path, small=SMALL):
 
 
 # The sixth is of a recorded line; tests/experiments checks its calls.
-@pytest.mark.parametrize("path", NOTEBOOKS[:5], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [*NOTEBOOKS[:5], pytest.param(NOTEBOOKS[7], marks=pytest.mark.slow)],
+    ids=lambda path: path.stem,
+)
 def test_it_runs_and_fits_the_data_better_than_its_start(path):
     with jax.numpy_rank_promotion("allow"):
         names = run(path)
