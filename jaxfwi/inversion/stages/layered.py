@@ -24,7 +24,7 @@ LAYERING = "layering"
 
 _WINDOW, _LOCAL = 0.3, 0.45  # wavelengths, in which slopes and the local speed are measured
 _FLOOR = 0.22  # of the depth scaling. With less, the low bands push the deep about.
-_SHARP = 1 / 3
+_SHARP = 0.55
 # The data see 1 / v², so the gradient in v falls as 1 / v³. The preconditioner acts twice.
 _SPEED_POWER = 1.5
 
@@ -125,6 +125,7 @@ def _on_every_field(
 
     def penalty(model: Model) -> jax.Array:
         held = fields(model, solver.parameters)
-        return jnp.stack([part(held[name]) for name, part in parts.items()]).sum()
+        # The fields change at the same beds, so their sum would count one prior several times.
+        return jnp.stack([part(held[name]) for name, part in parts.items()]).mean()
 
     return penalty

@@ -23,6 +23,7 @@ _LONGEST = 0.5  # depths of the grid: the wavelength at the top of the first ban
 _SPAN = 3.5  # That rule leaves at least this ratio between the top of the signal and that band.
 _FLAT = 0.01
 _ALONG = 2.0  # shortest wavelengths
+_CORRELATION = 0.5  # of the steps in vp, vs and density, which in most rock rise together
 
 
 def stages(solver: Solver, observed: Data, start: Model, weights: Sequence[Weight]) -> list[Stage]:
@@ -46,6 +47,7 @@ def stages(solver: Solver, observed: Data, start: Model, weights: Sequence[Weigh
         depth_scaling=True,
         along_layers=_ALONG * wavelength,
         regularization=wavelength,
+        correlation=_CORRELATION if solver.equation == "elastic" else Stage.correlation,
     )
     slowest = media.slowest(solver, start) * POINTS_PER_WAVELENGTH / points_per_wavelength(solver)
     rising = [
