@@ -26,7 +26,7 @@ from .stages.skipping import warn_of_skipping
 from .storage import fingerprints
 from .weighting import Handed, Weighting, Weights
 
-_PATIENCE = 4  # iterations without a lower misfit of the validation shots
+_PATIENCE = 8  # iterations without a lower misfit of the validation shots
 
 
 class Watch(NamedTuple):
