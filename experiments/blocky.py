@@ -87,7 +87,7 @@ def main(
         table.write(folder / "scores.csv")
         print(table)
         models = {"start": case.start} | {run.method: run.model for run in table.chosen}
-        fwi.plot.models(GRID, models, truth=case.true, columns=3).savefig(folder / "models.png")
+        fwi.plot.models(GRID, models, truth=case.true, columns=2).savefig(folder / "models.png")
 
 
 if __name__ == "__main__":

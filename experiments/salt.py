@@ -4,11 +4,13 @@ Each start is a straight line in depth, with no salt. All runs get the same data
 evaluations. The data are modelled on a grid twice as fine, and have noise.
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 import typer
+from scipy.optimize import isotonic_regression
 
 import jaxfwi as fwi
 
@@ -46,6 +48,15 @@ def compare(
     run("plain, smoothed steps", start, BANDS, SMOOTHING)
     body = fwi.parameterizations.level_set(grid, start, HALITE, spacing=(400, 2000))
     run("level set", body, BANDS, SMOOTHING)
+
+    def compacting(variables: dict) -> dict:
+        """The sediments do not get slower with depth, since their spline's coefficients do not."""
+        change = np.asarray(variables["background"])
+        trend = np.ptp(start) * np.arange(len(change))[:, None] / (len(change) - 3)
+        rising = np.stack([isotonic_regression(column).x for column in (change + trend).T], axis=1)
+        return variables | {"background": (rising - trend).astype(change.dtype)}
+
+    run("level set, rising", replace(body, constraints=[compacting]), BANDS, SMOOTHING)
     return runs
 
 
