@@ -162,4 +162,4 @@ def _show(label: str, value: str | Path) -> None:
     if isinstance(value, Path) and value.is_relative_to(here := Path.cwd()):
         value = os.path.relpath(value, here)
     if is_first():
-        print(f"{label + ':':<16}{value}".replace("\n", "\n" + 16 * " "), flush=True)
+        print(f"{label and label + ':':<16}{value}".replace("\n", "\n" + 16 * " "), flush=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..waiting import waiting
 from .images import Image, Range, checked_range
 from .layers import Layers
 
@@ -35,6 +36,7 @@ class Fit:
     curves: np.ndarray
 
 
+@waiting("Searching for layers")
 def fit(
     image: Image,
     bounds: Range,

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -37,7 +38,8 @@ def check(inputs: Inputs, figure: Path | None) -> Iterator[tuple[str, str]]:
     yield from facts(inputs)
     if job.data:
         yield "quality", findings(inputs).removeprefix("Quality control: ")
-        call, job = run.plan(inputs).keywords, inputs.job
+        with inputs.shots.told():
+            call, job = run.plan(inputs).keywords, inputs.job
         planned = call["stages"]
         if len(planned) > 1:
             yield "plan", fwi.describe_stages(planned)
@@ -49,7 +51,8 @@ def check(inputs: Inputs, figure: Path | None) -> Iterator[tuple[str, str]]:
                 few = stages.with_source(job, few, inputs.start, observed)
     else:
         few = solver
-    few.check(inputs.start, "start")
+    with inputs.shots.told() if job.data else nullcontext():
+        few.check(inputs.start, "start")
     top = highest_frequency(few.survey.wavelet, few.survey.dt, tail=0.1)
     top = min(top, max(stage.band[1] if stage.band else top for stage in job.stages))
     points = media.slowest(solver, inputs.start) / top / max(inputs.grid.spacing)

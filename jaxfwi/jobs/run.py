@@ -17,6 +17,7 @@ from ..inversion.storage.checkpoint import STATE
 from ..io.paths import writing
 from ..model import Model, fields
 from ..shots import anyone, cores, each, is_first
+from ..waiting import waiting
 from . import file as jobs
 from . import stages
 from .file.tables import within
@@ -40,7 +41,8 @@ def invert(inputs: Inputs) -> "fwi.Result":
     inputs.observed, inputs.solver  # noqa: B018 - their errors come before any findings
     if is_first() and (quality := inputs.quality) and (quality.findings or inputs.job.from_field):
         print(findings(inputs, most=_ROWS), file=sys.stderr)
-    call = plan(inputs)
+    with inputs.shots.told():
+        call = plan(inputs)
     if is_first() and inputs.job.model.automatic and (account := inputs.shots.account):
         print(account, file=sys.stderr)
     job, described = inputs.job, False
@@ -152,6 +154,7 @@ def _drop_other_uncertainty(job: jobs.Job) -> None:
             (job.output.folder / posterior.FILE).unlink(missing_ok=True)
 
 
+@waiting("Modelling the shots")
 def write_shots(inputs: Inputs, model: Model, path: Path, overwrite: bool) -> None:
     """Model the job's shots, and write them as they come."""
     solver, data = inputs.solver, inputs.job.data
@@ -183,6 +186,7 @@ class _Modelled(Sequence):
         return self.batch(self.shots[first : first + self.size])[shot - first]
 
 
+@waiting("Migrating")
 def migrate(inputs: Inputs, model: Model, least_squares: int | None) -> np.ndarray:
     """The image under the weights and the band of the last stage."""
     stages.choose(inputs)

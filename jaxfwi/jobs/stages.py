@@ -14,6 +14,7 @@ from ..inversion.stages import automatic
 from ..inversion.storage.folder import recalled
 from ..model import Model
 from ..typing import Data, Weight
+from ..waiting import waiting
 from .file import Inversion, Job, Stage
 from .file.misfits import PROJECTION
 from .file.tables import Table, within
@@ -21,6 +22,7 @@ from .inputs import Inputs
 from .structure import Structure
 
 
+@waiting("Choosing the stages")
 def choose(inputs: Inputs) -> None:
     """If the job's stages are automatic, put a job that lists them in its place."""
     job, inversion = inputs.job, inputs.job.inversion

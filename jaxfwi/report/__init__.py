@@ -22,12 +22,14 @@ from ..jobs.file import RESOLVED, read_job
 from ..jobs.inputs import Inputs
 from ..jobs.job import Job
 from ..model import first_field
+from ..waiting import waiting
 from .models import start_and_result, uncertainty
 from .section import Section
 from .shots import fit, quality
 from .wells import use
 
 
+@waiting("Drawing the report")
 def write_report(folder: PathLike | Job, inputs: Inputs | None = None) -> Path:
     """Write report.html in a run folder, and its figures in figures/. No user's code is run.
 
@@ -60,7 +62,7 @@ def write_report(folder: PathLike | Job, inputs: Inputs | None = None) -> Path:
 
     def picture(name: str, figure: Figure) -> str:
         png = io.BytesIO()
-        figure.savefig(png, format="png", dpi=100)
+        figure.savefig(png, format="png", dpi=100, bbox_inches="tight")
         with writing(folder / "figures" / f"{name}.png", overwrite=True) as scratch:
             scratch.write_bytes(png.getvalue())
         return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

@@ -5,11 +5,13 @@ from scipy.spatial import KDTree
 
 from ..survey import Survey
 from ..typing import Data
+from ..waiting import waiting
 from ..wave import records
 from .picker import Alternatives, alternatives
 from .picks import Picks
 
 
+@waiting("Picking first arrivals")
 def pick_survey(survey: Survey, observed: Data, *, known_wavelet: bool = False) -> Picks:
     """The first arrivals of every shot, with their uncertainties.
 

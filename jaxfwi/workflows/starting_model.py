@@ -15,6 +15,7 @@ from ..model import DENSITY, VP, VS, Model
 from ..surface import air
 from ..survey import Points
 from ..traveltimes import Picks
+from ..waiting import waiting
 from ..wave import Solver, records
 from ..well import Well
 from .profiles import on_ground, surface_wave_start
@@ -69,6 +70,7 @@ def starting_model(
     return start.model
 
 
+@waiting("Finding a starting model")
 def find_start(
     solver: Solver,
     observed: Shots,

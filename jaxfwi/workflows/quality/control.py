@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from ...survey import Survey
+from ...waiting import waiting
 from ...wave import records
 from . import polarity
 from .band import Band, band_of
@@ -22,6 +23,7 @@ _FEWEST_SAMPLES = 16
 _PERSISTENT = {"dead": 0.9, "noisy": 0.6, "clipped": 0.75}
 
 
+@waiting("Checking the traces")
 def quality_control(
     survey: Survey,
     observed: Shots,
