@@ -166,7 +166,7 @@ def read(lines):
     """Each name's signatures, or None where it has none."""
     found = {}
     for name, bracket, rest in (line.partition("(") for line in lines):
-        function = bracket and eval(f"lambda {rest[:-1]}: None", {"inf": math.inf})
+        function = bracket and eval(f"lambda {rest[:-1]}: None", {"inf": math.inf, "nan": math.nan})
         found.setdefault(name, []).append(inspect.signature(function) if function else None)
     return found
 

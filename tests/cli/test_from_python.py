@@ -33,5 +33,5 @@ def test_a_call_and_a_command_find_the_same_and_reach_the_same_model(twins, jaxf
     with pytest.raises(ValueError, match="overwrite=True"):
         job.model(shots)
 
-    shifted = fwi.Well(200.0, job.solver.grid.z, velocity=np.full(25, 2130.0), name="B")
+    shifted = fwi.Well(x=200.0, depth=job.solver.grid.z, velocity=np.full(25, 2130.0), name="B")
     assert fwi.well_ties(result, [shifted]).rows[1][:3] == ["B", "Velocity (m/s)", "130"]

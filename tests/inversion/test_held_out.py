@@ -101,7 +101,7 @@ def test_validation_shots_end_a_stage_at_its_best_and_resume_exactly(lens, line,
     settings = {"stages": [Stage(), later], "iterations": 40}
     result = line.invert(data, **settings, callback=lambda r: models.append(r.model))
     first = result.history["validation"][result.history["stage"] == 0]
-    assert 0 < first.argmin() == len(first) - 5
+    assert 0 < first.argmin() == len(first) - 9
     np.testing.assert_array_equal(begins[0], models[first.argmin()])
     assert result.status == "validation"
     assert result.scores["validation"].misfit_after == result.history["validation"].min()

@@ -77,7 +77,7 @@ def _gather(survey: Survey, observed: Data, number: int) -> np.ndarray:
     if live.any() and not live.all():
         distances = np.where(live, survey.shot(number).distances, -1)
         if np.abs(traces[distances.argmax()]).max() < _FAINT * np.abs(traces).max():
-            given = as_array(observed[number], "data")[: len(survey.receivers[number])]  # type: ignore[index]
+            given = as_array(observed[number], "data")[: len(survey.receivers[number])]
             beyond = survey.shot(number).distances >= distances.max()
             live[: len(given)] |= beyond[: len(given)] & ~given.any(axis=1)
     return np.where(live[:, None], traces, np.nan)
