@@ -11,7 +11,7 @@ from jaxfwi.checks.derivatives import Check, taylor_test
 from jaxfwi.model import Model, plain
 from jaxfwi.wave import Solver
 
-_RECORDS = 4  # The waves have so many record lengths in which to leave.
+_RECORDS = 6  # The waves have so many record lengths in which to leave.
 _ONSET = 1e-2  # of a wavelet's peak
 
 

@@ -95,7 +95,7 @@ def test_the_job_finds_a_slow_patch_and_resumes_with_its_cut_record(written, jax
     assert result.scores["blind"].match_after > max(result.scores["blind"].match_before, 0.95)
     seen = (z < 4) & (x > 3) & (x < 28)
     start, end = (
-        np.sqrt(np.mean((fwi.regrid(m["vs"], result.grid, grid) / vs - 1)[seen] ** 2))
+        np.sqrt(np.mean((fwi.regrid(m["vs"], result.grid, grid, extend=True) / vs - 1)[seen] ** 2))
         for m in (result.start, result.model)
     )
     assert end < min(0.8 * start, 0.06)

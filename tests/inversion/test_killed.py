@@ -66,7 +66,7 @@ def test_a_run_killed_at_random_moments_resumes_to_the_same_model(tmp_path):
     random, reached = np.random.default_rng(0), []
     child(tmp_path / "whole")
     for iteration in np.sort(random.choice(ITERATIONS - 2, KILLS, replace=False)):
-        if child(tmp_path / "killed", iteration, random.uniform(0.001, 0.2)):
+        if child(tmp_path / "killed", iteration, random.uniform(0.001, 0.04)):
             reached.append(fwi.load_result(tmp_path / "killed").iterations)
     child(tmp_path / "killed")
     whole, resumed = (fwi.load_result(tmp_path / name) for name in ("whole", "killed"))

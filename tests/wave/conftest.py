@@ -45,10 +45,18 @@ def pull_back():
 def least_memory():
     """The smallest budget that a solver accepts, read from its refusal of a smaller one."""
 
-    def least(solver):
+    def needed(refusal):
+        return 1.01e6 * float(re.search(r"at least (\S+) MB", str(refusal))[1])
+
+    def least(solver, model=None):
         with pytest.raises(ValueError, match="Raise memory=") as refusal:
             solver.replace(memory=1000)
-        return 1.01e6 * float(re.search(r"at least (\S+) MB", str(refusal.value))[1])
+        memory = needed(refusal.value)
+        if model is not None and {"qp", "qs"} & set(model):  # Losses need more fields.
+            with pytest.raises(ValueError, match="Raise memory=") as refusal:
+                solver.replace(memory=memory, density=None)(model)
+            memory = needed(refusal.value)
+        return memory
 
     return least
 

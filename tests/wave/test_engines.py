@@ -96,7 +96,7 @@ def compare(pull_back, error, least_memory):
     def check(case):
         solver, model, weights = problem(case)
         sized = solver.replace(density=model.get("density"))
-        memory = least_memory(sized) if case.checkpoints else None
+        memory = least_memory(sized, model) if case.checkpoints else None
         found = pull_back(solver.replace(engine="native", memory=memory), model, weights)
         errors = jax.tree.map(lambda a, b: float(max(map(error, a, b))), found, expected(case))
         assert all(value < 1e-4 for value in jax.tree.leaves(errors)), errors

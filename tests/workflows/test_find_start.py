@@ -135,6 +135,7 @@ def test_a_well_gives_the_ground_below_the_rays(line):
 
 @slow
 @pytest.mark.parametrize("free_surface", [False, True])
+@pytest.mark.filterwarnings("ignore:The grid has")
 def test_an_elastic_start_finds_the_ratio_of_the_speeds(free_surface):
     true = {"vp": TRUE, "vs": TRUE / 2.1, "density": np.asarray(fwi.gardner(TRUE))}
     solver, observed = shot(fwi.Elastic, true, "p", "z", free_surface=free_surface)
@@ -164,6 +165,7 @@ def test_the_sea_is_fluid_and_a_floor_that_is_not_given_is_warned_of():
 
 @slow
 @pytest.mark.parametrize("kind", [fwi.Acoustic, fwi.Elastic])
+@pytest.mark.filterwarnings("ignore:The grid has")
 def test_a_cube(kind):
     grid = fwi.Grid((13, 17, 29), 50.0)
     z, y, _ = np.indices(grid.shape) * 50.0

@@ -7,7 +7,7 @@ import numpy as np
 from ...inversion.coarse import POINTS_PER_WAVELENGTH
 from ...inversion.stages.coherence import content, rounded
 from ...misfits import Weight
-from ...traveltimes import Picks, pick_survey
+from ...traveltimes import Picks
 from ...wave import Solver
 from ..quality.findings import Shots
 from .family import LEAST_RATIO
@@ -28,7 +28,7 @@ def surface_wave_start(
 
     Args:
         bounds: Of vs, and for P-SV waves of vp, m/s.
-        picks: First arrivals; by default they are picked.
+        picks: First arrivals, counted from the shot, if there are any.
     """
     (low, high), grid = bounds["vs"], solver.grid
     found = content(solver.survey, observed, (low, high), weights)
@@ -44,7 +44,7 @@ def surface_wave_start(
         fastest=fastest,
         reference=solver.reference_frequency,
         weights=weights,
-        picks=_picked(solver, observed) if picks is None else picks,
+        picks=picks,
     )
     speeds = dict(zip(("vs", "vp"), section.on(grid, solver.surface), strict=True))
     constants = {"density": solver._equation.density} if solver.density is None else {}
@@ -54,10 +54,3 @@ def surface_wave_start(
     model |= {name: np.full(grid.shape, value) for name, value in constants.items()}
     names = [parameter.name for parameter in solver.parameters]
     return {name: model[name].astype(np.float32) for name in names if name in model}
-
-
-def _picked(solver: Solver, observed: Shots) -> Picks | None:
-    try:
-        return pick_survey(solver.survey, observed)
-    except ValueError:  # No first arrivals stand out, and the surface waves must do.
-        return None

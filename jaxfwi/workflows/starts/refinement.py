@@ -28,13 +28,19 @@ _ITERATIONS = 20
 _SMOOTHING = (0.15, 0.5)  # wavelengths, vertically and horizontally
 _SLOWER = 0.95  # than the start, for which the coarse grid allows
 _TRUE_WAVELET = (0.6, 0.9)  # the matches before and after that vouch for wavelet and amplitudes
+_MATCHED = 0.95
 _CLOSE = 0.6  # the match at the end below which the data hold waves that the equation lacks
 
 
-def refined(site: Site, model: dict[str, np.ndarray], picks: Picks) -> dict[str, np.ndarray]:
-    """The model after a short inversion on a coarse grid; as it is, if that fits the data badly."""
+def refined(
+    site: Site, model: dict[str, np.ndarray], picks: Picks, width: float = _WIDTH
+) -> dict[str, np.ndarray]:
+    """The model after a short inversion on a coarse grid; as it is, if that fits the data badly.
+
+    A band that the model matches already has only noise left to fit, so a higher one is taken.
+    """
     found, numbers = site.content, np.flatnonzero(picks.picked.any(axis=1)).tolist()
-    high = rounded(min(_WIDTH * found.low, found.top))
+    high = rounded(min(width * found.low, found.top))
     slowest = _SLOWER * media.slowest(site.solver, model)
     wavelength = float(np.percentile(model[site.name][~site.solver.air], 10)) / high
     vertical, horizontal = (rounded(share * wavelength) for share in _SMOOTHING)
@@ -62,7 +68,7 @@ def refined(site: Site, model: dict[str, np.ndarray], picks: Picks) -> dict[str,
                 stages=[stage],
                 iterations=_ITERATIONS,
                 tolerance=5e-3,
-                callback=lambda result: bool(matches(result)[0] < least),
+                callback=lambda result: not least <= matches(result)[0] < _MATCHED,
                 progress=False,
             )
         if result.status == "interrupted":
@@ -76,6 +82,10 @@ def refined(site: Site, model: dict[str, np.ndarray], picks: Picks) -> dict[str,
         result, matches = fit(site.spiked, _Unlikeness(filtered=True), -np.inf)
         how = "a wavelet fitted to each shot"
     text = f"the match up to {high:g} Hz from {matches[0]:.2f} to {matches[-1]:.2f}, with {how}"
+    if matches[0] >= _MATCHED:
+        site.steps["waveforms"] = f"not needed: it matches to {matches[0]:.2f}, with {how}"
+        higher = width * found.low < found.top and site.solver.grid.ndim == 2  # 3D is too dear.
+        return refined(site, model, picks, width * _WIDTH) if higher else model
     if not matches[-1] >= _CLOSE:
         site.steps["waveforms"] = f"not used: a smooth fit only takes {text}"
         return model

@@ -36,7 +36,9 @@ HARD = {
 @slow
 @pytest.mark.filterwarnings("ignore:.*points per wavelength")
 @pytest.mark.parametrize("name", HARD)
-def test_nothing_grows_in_twenty_thousand_steps(name, filled):
+def test_nothing_grows_in_twenty_thousand_steps(name, filled, request):
+    if name == "buried soil":
+        request.applymarker(pytest.mark.xfail(strict=True, reason="a limit in docs/elastic.md"))
     receivers = fwi.points(z=[[10], [100]], x=[10, 150, 280], component="z")
     settings = {"free_surface": name != "buried soil", "undo_time_dispersion": False}
     solver = solver_for(fwi.points(z=20, x=100, component="z"), receivers, 19.2, **settings)
