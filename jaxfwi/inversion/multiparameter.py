@@ -67,7 +67,8 @@ def shared(
     elif not (scales or stage.correlation):
         return preconditioner
     factors = {name: factor * scales.get(name, 1.0) for name, factor in factors.items()}
-    following = {n for n, p in parameters.items() if p.speed or n == DENSITY.name} - {first}
+    # In a fixed order, since it decides how the transpose rounds.
+    following = [n for n, p in parameters.items() if n != first and (p.speed or n == DENSITY.name)]
     together = stage.correlation or 0.0
     apart = (1 - together**2) ** 0.5
 

@@ -63,12 +63,19 @@ def own_picks(site: Site) -> Picks:
     site.steps["picks"] = f"{_listed(picks)}, at the first break"
     near = picks.distances <= np.quantile(picks.distances[picks.picked], 0.1)
     too_late = np.nanmedian((picks.times - picks.distances / bounds[0])[near]) > 0
-    # On land a thin, slow topsoil looks just like a delay, unless no speed allowed is slow enough.
-    land = site.guided or site.solver.surface is not None
-    if delay > period * (_SMALL_DELAY if too_late else np.inf if land else _LARGE_DELAY):
+    # On land a thin, slow topsoil looks just like a delay, if the traces nearest the shot are lost.
+    soil = (site.guided or site.solver.surface is not None) and _lacks_the_nearest(picks)
+    if delay > period * (_SMALL_DELAY if too_late else np.inf if soil else _LARGE_DELAY):
         site.steps["picks"] += f", less the {1e3 * delay:.3g} ms that they show at no distance"
         return picks.replace(picks.times - delay)
     return picks
+
+
+def _lacks_the_nearest(picks: Picks) -> bool:
+    """Whether most shots have no pick on their three nearest receivers."""
+    nearest = np.argsort(picks.distances, axis=1)[:, :3]
+    shown = np.take_along_axis(picks.picked, nearest, axis=1).any(axis=1)
+    return bool(shown[picks.picked.any(axis=1)].mean() < 0.5)
 
 
 def tomogram(site: Site, picks: Picks) -> Tomogram:
