@@ -19,7 +19,7 @@ slow = pytest.mark.slow
 
 
 def short(reached):
-    """For an accuracy that is aimed at and not reached: see the limits in docs/starting-model.md."""
+    """An accuracy that is aimed at and not reached: see the limits in docs/starting-model.md."""
     return pytest.mark.xfail(raises=AssertionError, reason=f"the error is {reached}")
 
 
