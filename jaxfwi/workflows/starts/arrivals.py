@@ -74,8 +74,8 @@ def own_picks(site: Site) -> Picks:
 def _lacks_the_nearest(picks: Picks) -> bool:
     """Whether most shots have no pick on their three nearest receivers."""
     nearest = np.argsort(picks.distances, axis=1)[:, :3]
-    shown = np.take_along_axis(picks.picked, nearest, axis=1).any(axis=1)
-    return bool(shown[picks.picked.any(axis=1)].mean() < 0.5)
+    shown = np.take_along_axis(picks.picked, nearest, axis=1)[picks.picked.any(axis=1)]
+    return bool(shown.any(axis=1).mean() < 0.5)
 
 
 def tomogram(site: Site, picks: Picks) -> Tomogram:
