@@ -13,8 +13,9 @@ from ..compiled import Compiled
 from ..constraints.checked import moved, name_of
 from ..constraints.joint import Joint
 from ..model import Model, fields, plain
-from ..optimize.vectors import Tree, box, flatten, unflatten
+from ..optimize.vectors import box, flatten, unflatten
 from ..parameterizations import Parameterization
+from ..typing import Tree
 from ..wave import Solver
 from .models import as_model
 

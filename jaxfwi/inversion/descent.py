@@ -13,8 +13,8 @@ from ..misfits.projection import Projection
 from ..model import Model, first_field
 from ..optimize import LBFGS, Status
 from ..optimize.projected import Projected
-from ..optimize.vectors import Tree, flatten
-from ..typing import Number
+from ..optimize.vectors import flatten
+from ..typing import Number, Tree
 from . import illumination, multiparameter, nonsmooth
 from .data_term import DataTerm
 from .method import Iterate

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..model import Model
-from ..optimize.vectors import Tree
+from ..typing import Tree
 from .objective import Term
 from .storage.fingerprints import Fingerprint
 from .weighting import Handed

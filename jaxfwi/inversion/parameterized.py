@@ -13,7 +13,8 @@ from ..constraints.joint import Joint
 from ..model import Model
 from ..optimize import LBFGS
 from ..optimize.projected import Projected
-from ..optimize.vectors import Tree, combine, flatten, movable, unflatten
+from ..optimize.vectors import combine, flatten, movable, unflatten
+from ..typing import Tree
 from . import multiparameter, nonsmooth
 from .data_term import DataTerm, Traces
 from .decoding import Decoder, by_side, through

@@ -45,7 +45,8 @@ def check(inputs: Inputs, figure: Path | None) -> Iterator[tuple[str, str]]:
             yield "plan", fwi.describe_stages(planned)
         fitted = inputs.shots.held.fitted
         shots = [fitted[each] for each in spread_over(len(fitted), _SHOTS)]
-        observed, few = [inputs.observed[shot] for shot in shots], _only(solver, shots)
+        observed = [inputs.observed[shot] for shot in shots]
+        few = solver.replace(survey=solver.survey.select(shots))
         if not job.fits_wavelet:
             with inputs.shots.told():
                 few = stages.with_source(job, few, inputs.start, observed)
@@ -163,17 +164,6 @@ def verdict(shifts: "fwi.misfits.TimeShifts") -> str:
     if shifts.unlike >= 0.005:
         text += f"; {shifts.unlike:.0%} of all are too noisy or too unlike the model to measure"
     return text
-
-
-def _only(solver: "fwi.Solver", shots: list[int]) -> "fwi.Solver":
-    survey = solver.survey
-    return solver.replace(
-        survey=survey.replace(
-            sources=survey.sources[shots],
-            receivers=[survey.receivers[shot] for shot in shots],
-            wavelet=survey.wavelet[shots] if survey.wavelet.ndim == 2 else survey.wavelet,
-        )
-    )
 
 
 def _extent(grid: "fwi.Grid", positions: np.ndarray) -> str:

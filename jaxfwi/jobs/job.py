@@ -78,7 +78,9 @@ class Job:
 
     def stages(self) -> str:
         """The automatic stages as TOML, to add to the job and edit."""
-        inputs = Inputs(read_job(self._path))  # Ours may have listed them already.
+        inputs = self._inputs
+        if not inputs.job.inversion.automatic:  # An earlier call may have listed them.
+            inputs = Inputs(read_job(self._path))
         if not inputs.job.inversion.automatic:
             raise ValueError(
                 f"{self._path} sets its own stages, band or method; there is nothing to choose."

@@ -12,10 +12,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..typing import Tree
 from .direction import inverse_hessian
 from .linesearch import Trial, wolfe
 from .quasi_newton import LBFGS, LBFGSState, Status, remember
-from .vectors import Tree, box, combine, dot, flatten, unflatten
+from .vectors import box, combine, dot, flatten, unflatten
 
 _ROUNDS = 6  # proximal steps in the search for λ
 

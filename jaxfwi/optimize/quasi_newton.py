@@ -10,9 +10,10 @@ import jax
 import numpy as np
 
 from ..arrays import kept
+from ..typing import Tree
 from .direction import two_loop
 from .linesearch import Trial, wolfe
-from .vectors import Tree, box, combine, dot, flatten, gram, movable, unflatten
+from .vectors import box, combine, dot, flatten, gram, movable, unflatten
 
 Inverse = Callable[[np.ndarray], tuple[np.ndarray, float]]
 """A gradient -> the L-BFGS direction for it, and the size of the initial inverse Hessian."""

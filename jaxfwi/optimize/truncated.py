@@ -10,8 +10,9 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..typing import Tree
 from .quasi_newton import LBFGS, Inverse, LBFGSState, Status, lbfgs
-from .vectors import Tree, box, combine, dot, flatten, unflatten
+from .vectors import box, combine, dot, flatten, unflatten
 
 # Two runs forwards and one backwards, where a gradient takes one of each.
 _GAUSS_COST = 1.5

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..arrays import as_array, as_field
 from ..compiled.shared import Shared
-from ..typing import Array
-from ..typing import Tree as Tree
+from ..typing import Array, Tree
 
 
 def flatten(tree: Tree, lead: tuple[int, ...] = ()) -> np.ndarray:

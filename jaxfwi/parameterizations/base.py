@@ -11,7 +11,8 @@ from ..arrays import as_array
 from ..constraints.checked import name_of
 from ..constraints.intersection import labelled
 from ..model import Model
-from ..optimize.vectors import Tree, box, flatten
+from ..optimize.vectors import box, flatten
+from ..typing import Tree
 
 
 @dataclass(frozen=True, eq=False)

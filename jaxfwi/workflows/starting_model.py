@@ -15,11 +15,11 @@ from ..model import DENSITY, VP, VS, Model
 from ..surface import air
 from ..survey import Points
 from ..traveltimes import Picks
+from ..typing import Data
 from ..waiting import waiting
 from ..wave import Solver, records
 from ..well import Well
 from .profiles import on_ground, surface_wave_start
-from .quality.findings import Shots
 from .speeds import Speeds, speed_limits
 from .starts import rock
 from .starts.account import Start
@@ -37,7 +37,7 @@ _LEAST_MATCH = 0.3  # of surface waves that have no first arrivals to vouch for 
 
 def starting_model(
     solver: Solver,
-    observed: Shots,
+    observed: Data,
     *,
     bounds: Speeds | None = None,
     weights: Sequence[Weight] = (),
@@ -73,7 +73,7 @@ def starting_model(
 @waiting("Finding a starting model")
 def find_start(
     solver: Solver,
-    observed: Shots,
+    observed: Data,
     *,
     bounds: Speeds | None = None,
     weights: Sequence[Weight] = (),

@@ -8,16 +8,15 @@ import numpy as np
 
 from ..inversion.held_out import shots_in
 from ..survey import Survey
-from ..typing import Array
+from ..typing import Array, Data
 from ..wave import records
-from .quality.findings import Shots
 
 _SHOTS = 8
 _TAIL = 0.05  # of the energy, at either end
 _WORTH = 0.8  # of the record, at most
 
 
-def active_samples(survey: Survey, observed: Shots, period: float) -> tuple[int, int]:
+def active_samples(survey: Survey, observed: Data, period: float) -> tuple[int, int]:
     """The first sample and the count: from a period before the shot to one after the last waves.
 
     Traces count alike, whatever their amplitude. If little would be saved, nothing is cut.
@@ -38,7 +37,7 @@ def active_samples(survey: Survey, observed: Shots, period: float) -> tuple[int,
 class Trimmed(Sequence[Array]):
     """Shots cut, as they are read, to the samples of `survey`, which begin at their `first`."""
 
-    recorded: Shots
+    recorded: Data
     first: int
     survey: Survey
 

@@ -14,7 +14,7 @@ from .. import media
 from ..coarse import POINTS_PER_WAVELENGTH, points_per_wavelength
 from .first_recipe.planner import _MANY_CYCLES, _rounded, _spacings
 from .layered import shortest_wavelength
-from .spectrum import usable
+from .spectrum import required
 from .stage import Stage
 
 _RATIO = 1.9  # of the tops of two bands in a row, at most: a cycle is skipped at 2
@@ -28,13 +28,7 @@ _CORRELATION = 0.5  # of the steps in vp, vs and density, which in most rock ris
 
 def stages(solver: Solver, observed: Data, start: Model, weights: Sequence[Weight]) -> list[Stage]:
     """The plan for a checked start: see `auto_stages`."""
-    found = usable(solver, observed, weights)
-    if found is None:
-        raise ValueError(
-            "No bands can be chosen: at no frequency are the data stronger after the first arrival "
-            "than before it. Check the data, their weights, the geometry and the recording delay, "
-            "or give the stages yourself."
-        )
+    found = required(solver, observed, weights)
     # Waves too long to resolve anything within the grid only push its deep corners about.
     resolving = shortest_wavelength(solver, start, 1.0) / (_LONGEST * np.ptp(solver.grid.z))
     first = max(found.first, min(resolving, found.top / _SPAN))

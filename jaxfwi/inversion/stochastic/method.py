@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model import Model
 from ...optimize import LBFGS
-from ...optimize.vectors import Tree
+from ...typing import Tree
 from ..data_term import DataTerm
 from ..descent import Descent, DescentState
 from ..method import Iterate

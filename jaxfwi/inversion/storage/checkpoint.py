@@ -15,7 +15,7 @@ import numpy as np
 
 from ...grid import Grid
 from ...model import Model, Parameter, fields, first_field
-from ...optimize.vectors import Tree
+from ...typing import Tree
 from .. import posterior
 from ..result import Result, Scores
 from .upgrades import upgraded

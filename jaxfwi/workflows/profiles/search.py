@@ -12,7 +12,7 @@ from ...inversion.stages.coherence import Content
 from ...misfits import Weight
 from ...survey import Survey
 from ...traveltimes import Picks
-from ..quality.findings import Shots
+from ...typing import Data
 from .family import Family
 from .misfit import misfit_of
 from .traces import longest, short_offsets
@@ -66,7 +66,7 @@ class _Fit(NamedTuple):
 
 def fit_section(
     survey: Survey,
-    observed: Shots,
+    observed: Data,
     found: Content,
     *,
     slowest: float,

@@ -8,8 +8,8 @@ from ...inversion.coarse import POINTS_PER_WAVELENGTH
 from ...inversion.stages.coherence import content, rounded
 from ...misfits import Weight
 from ...traveltimes import Picks
+from ...typing import Data
 from ...wave import Solver
-from ..quality.findings import Shots
 from .family import LEAST_RATIO
 from .search import fit_section
 
@@ -19,7 +19,7 @@ _LOSSLESS = 100.0  # A higher Q is not worth its cost.
 
 def surface_wave_start(
     solver: Solver,
-    observed: Shots,
+    observed: Data,
     bounds: Mapping[str, tuple[float, float]],
     weights: Sequence[Weight] = (),
     picks: Picks | None = None,

@@ -13,8 +13,8 @@ from ...inversion.stages.surface_waves import reach_of
 from ...misfits import Weight
 from ...misfits.weights import apply_weights
 from ...survey import COMPONENTS, Survey
+from ...typing import Data
 from ...wave import Solver, records
-from ..quality.findings import Shots
 
 _SHOTS = 48
 _FREQUENCIES = (12, 24)
@@ -59,7 +59,7 @@ def longest(found: Content) -> float:
 
 
 def short_offsets(
-    survey: Survey, observed: Shots, found: Content, weights: Sequence[Weight]
+    survey: Survey, observed: Data, found: Content, weights: Sequence[Weight]
 ) -> Traces:
     """Those within two of the longest wavelengths, of the commonest force and one component."""
     near, far = 0.4 * found.speed / found.top, max(2 * longest(found), reach_of(survey))

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from ...survey import Survey
+from ...typing import Data
 from ...waiting import waiting
 from ...wave import records
 from . import polarity
 from .band import Band, band_of
 from .channels import channels_of, slots, spread_of
-from .findings import Finding, Quality, Shots
+from .findings import Finding, Quality
 from .positions import Apex, apex
 from .rulings import Listed, Places, rulings
 from .traces import Inspection, inspect
@@ -26,7 +27,7 @@ _PERSISTENT = {"dead": 0.9, "noisy": 0.6, "clipped": 0.75}
 @waiting("Checking the traces")
 def quality_control(
     survey: Survey,
-    observed: Shots,
+    observed: Data,
     *,
     shots: Sequence[int] | slice | None = None,
     reverse: Listed = (),
@@ -64,7 +65,7 @@ def quality_control(
 
 
 class _Search:
-    def __init__(self, survey: Survey, observed: Shots, trusted: list[int], places: Places) -> None:
+    def __init__(self, survey: Survey, observed: Data, trusted: list[int], places: Places) -> None:
         self.survey, self.observed, self.trusted, self.places = survey, observed, trusted, places
         self.channels = places.channels
         self.inspections: dict[int, Inspection] = {}

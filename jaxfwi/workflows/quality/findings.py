@@ -21,9 +21,6 @@ KINDS = ("reversed", "dead", "clipped", "noisy", "trigger", "misplaced")
 ACTIONS = {"reversed": "flipped", "trigger": "shifted"}
 LEFT_OUT = "left out"
 
-Shots = Data
-"""Anything with a length whose items are gathers, (receiver, time)."""
-
 
 @dataclass(frozen=True)
 class Finding:
@@ -77,15 +74,15 @@ class Quality:
     survey: Survey
     findings: tuple[Finding, ...]
     channels: tuple[np.ndarray, ...]
-    _recorded: Shots
+    _recorded: Data
     _spared: frozenset[tuple[int, int]]
 
     @property
-    def observed(self) -> Shots:
+    def observed(self) -> Data:
         """The corrected shots, for `invert`."""
         return self.apply(self._recorded)
 
-    def apply(self, observed: Shots) -> Shots:
+    def apply(self, observed: Data) -> Data:
         """Shots of the same survey, corrected as each is read. Traces left out are NaN.
 
         If there is nothing to correct, this is `observed` itself.
@@ -176,7 +173,7 @@ class Corrected(Sequence[np.ndarray]):
     """Shots corrected as they are read. Nothing is interpolated, so they repeat exactly."""
 
     quality: Quality
-    recorded: Shots
+    recorded: Data
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -17,9 +17,8 @@ from ...misfits.projection import matched
 from ...model import fields
 from ...survey import Shot
 from ...traveltimes import Picks
-from ...typing import Array
+from ...typing import Array, Data
 from ...wave import Solver
-from ..quality.findings import Shots
 from .evening import evened
 from .site import Site
 
@@ -116,7 +115,7 @@ class _Unlikeness:
 class _Some:
     """Some of the shots, read when asked for."""
 
-    observed: Shots
+    observed: Data
     numbers: Sequence[int]
 
     def __len__(self) -> int:

@@ -13,9 +13,9 @@ from ...inversion.held_out import shots_in
 from ...inversion.stages.coherence import Content, content
 from ...inversion.stages.surface_waves import first_band
 from ...misfits import Weight, variable_projection
+from ...typing import Data
 from ...wave import Solver
 from ...well import Well
-from ..quality.findings import Shots
 
 WATER = 1500.0
 """m/s."""
@@ -36,7 +36,7 @@ class Site:
     """
 
     solver: Solver
-    observed: Shots
+    observed: Data
     limits: Mapping[str, tuple[float, float]]
     weights: Sequence[Weight]
     wells: Sequence[Well]

@@ -14,7 +14,7 @@ from ....typing import Data
 from ....wave import Solver
 from ...coarse import carried, coarse_grid, spacing_for
 from ..stage import Stage
-from .spectrum import usable
+from .spectrum import required
 
 _RATIO = 1.5  # of the tops of two bands in a row, at most
 _MOST_BANDS = 8
@@ -36,13 +36,7 @@ def stages(solver: Solver, observed: Data, start: Model, weights: Sequence[Weigh
     """The plan for a checked start: see `auto_stages`."""
     slowest = solver.speeds(start)[0]
     typical = float(np.median(first_field(start, solver.parameters)[~solver.air]))
-    found = usable(solver, observed, weights)
-    if found is None:
-        raise ValueError(
-            "No bands can be chosen: at no frequency are the data stronger after the first arrival "
-            "than before it. Check the data, their weights, the geometry and the recording delay, "
-            "or give the stages yourself."
-        )
+    found = required(solver, observed, weights)
     steps = math.ceil(math.log(found.top / found.first, _RATIO) - 1e-9)
     tops = np.geomspace(found.first, found.top, min(steps, _MOST_BANDS - 1) + 1)
     highs = [_rounded(top) for top in tops[:-1]]

@@ -52,6 +52,18 @@ def spread_over(count: int, most: int) -> list[int]:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
+def required(solver: Solver, observed: Data, weights: Sequence[Weight]) -> Usable:
+    """`usable`, for a plan, which cannot do without."""
+    found = usable(solver, observed, weights)
+    if found is None:
+        raise ValueError(
+            "No bands can be chosen: at no frequency are the data stronger after the first arrival "
+            "than before it. Check the data, their weights, the geometry and the recording delay, "
+            "or give the stages yourself."
+        )
+    return found
+
+
 def usable(solver: Solver, observed: Data, weights: Sequence[Weight] = ()) -> Usable | None:
     """Judge by a few shots, seen through the weights; None if no signal stands above the noise.
 
